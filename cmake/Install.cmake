@@ -14,8 +14,8 @@ write_basic_package_version_file(
   ${PROJECT_BINARY_DIR}/tesseraConfigVersion.cmake
   COMPATIBILITY AnyNewerVersion
   ARCH_INDEPENDENT)
-install(FILES ${CMAKE_CURRENT_LIST_DIR}/tesseraConfig.cmake ${PROJECT_BINARY_DIR}/tesseraConfigVersion.cmake
-        DESTINATION ${tessera_config_dir})
+install(FILES ${CMAKE_CURRENT_LIST_DIR}/tesseraConfig.cmake ${CMAKE_CURRENT_LIST_DIR}/tesseraMpi.cmake
+              ${PROJECT_BINARY_DIR}/tesseraConfigVersion.cmake DESTINATION ${tessera_config_dir})
 
 file(RELATIVE_PATH tessera_pc_to_include ${CMAKE_INSTALL_FULL_DATADIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 configure_file(${CMAKE_CURRENT_LIST_DIR}/tessera.pc.in ${PROJECT_BINARY_DIR}/tessera.pc @ONLY)

@@ -6,3 +6,10 @@ function(tessera_add_program name)
   target_compile_options(${name} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -Wconversion
                                          $<$<BOOL:${TESSERA_WARNINGS_AS_ERRORS}>:-Werror>)
 endfunction()
+
+# tessera_add_mpi_test(NAME RANKS PROGRAM [ARGUMENT...]).
+function(tessera_add_mpi_test name ranks program)
+  add_test(NAME ${name} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:${program}> ${ARGN})
+  file(STRINGS ${PROJECT_SOURCE_DIR}/cmake/open_mpi.env environment REGEX "^[A-Z]")
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${environment};OMP_NUM_THREADS=1" PROCESSORS ${ranks} TIMEOUT 600)
+endfunction()

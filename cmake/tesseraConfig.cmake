@@ -1,21 +1,33 @@
-# Defines tessera::tessera. Set TESSERA_USE_OPENMP to OFF before find_package to do without threads.
-if(TARGET tessera::tessera)
-  return()
-endif()
+# Defines tessera::tessera, and tessera::mpi where MPI is found. The component `mpi` insists on the latter.
+# Set TESSERA_USE_OPENMP or TESSERA_USE_MPI to OFF before find_package to do without.
+if(NOT TARGET tessera::tessera)
+  include(CMakeFindDependencyMacro)
+  if(NOT TARGET Eigen3::Eigen)
+    # No version here: Eigen 5 turns down a request for 3.4. The headers check the version.
+    find_dependency(Eigen3 NO_MODULE)
+  endif()
+  find_dependency(Threads)
 
-include(CMakeFindDependencyMacro)
-if(NOT TARGET Eigen3::Eigen)
-  # No version here: Eigen 5 turns down a request for 3.4. The headers check the version.
-  find_dependency(Eigen3 NO_MODULE)
-endif()
-find_dependency(Threads)
+  include(${CMAKE_CURRENT_LIST_DIR}/tesseraTargets.cmake)
+  target_link_libraries(tessera::tessera INTERFACE Eigen3::Eigen Threads::Threads)
 
-include(${CMAKE_CURRENT_LIST_DIR}/tesseraTargets.cmake)
-target_link_libraries(tessera::tessera INTERFACE Eigen3::Eigen Threads::Threads)
-
-if(NOT DEFINED TESSERA_USE_OPENMP OR TESSERA_USE_OPENMP)
-  find_package(OpenMP QUIET COMPONENTS CXX)
-  if(OpenMP_CXX_FOUND)
-    target_link_libraries(tessera::tessera INTERFACE OpenMP::OpenMP_CXX)
+  if(NOT DEFINED TESSERA_USE_OPENMP OR TESSERA_USE_OPENMP)
+    find_package(OpenMP QUIET COMPONENTS CXX)
+    if(OpenMP_CXX_FOUND)
+      target_link_libraries(tessera::tessera INTERFACE OpenMP::OpenMP_CXX)
+    endif()
   endif()
 endif()
+
+if(NOT DEFINED TESSERA_USE_MPI OR TESSERA_USE_MPI)
+  include(${CMAKE_CURRENT_LIST_DIR}/tesseraMpi.cmake)
+endif()
+
+foreach(component ${tessera_FIND_COMPONENTS})
+  if(TARGET tessera::${component})
+    set(tessera_${component}_FOUND TRUE)
+  elseif(tessera_FIND_REQUIRED_${component})
+    set(tessera_FOUND FALSE)
+    set(tessera_NOT_FOUND_MESSAGE "There is no tessera::${component}. The one component is mpi, and it needs MPI for C++.")
+  endif()
+endforeach()

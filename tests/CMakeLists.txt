@@ -9,12 +9,19 @@ file(
   GLOB sources CONFIGURE_DEPENDS
   RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
   ${TESSERA_TEST_FILES})
+set(mpi_sources ${sources})
+list(FILTER mpi_sources INCLUDE REGEX "^mpi/")
+list(FILTER sources EXCLUDE REGEX "^mpi/")
 
-tessera_add_program(tests main.cpp ${sources})
-target_link_libraries(tests PRIVATE Catch2::Catch2)
-target_include_directories(tests PRIVATE . ../benchmarks ../examples)
-target_compile_definitions(tests PRIVATE TESSERA_CATCH_MAJOR=0${Catch2_VERSION_MAJOR}
-                                         TESSERA_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
+function(add_test_program name)
+  tessera_add_program(${name} ${ARGN})
+  target_link_libraries(${name} PRIVATE Catch2::Catch2)
+  target_include_directories(${name} PRIVATE . ../benchmarks ../examples)
+  target_compile_definitions(${name} PRIVATE TESSERA_CATCH_MAJOR=0${Catch2_VERSION_MAJOR}
+                                             TESSERA_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
+endfunction()
+
+add_test_program(tests main.cpp ${sources})
 
 # Instantiating the library takes most of the compile time, so the files are joined into two units.
 set_target_properties(tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
@@ -39,3 +46,16 @@ foreach(isa portable avx2)
   add_test(NAME kernels_up_to_${isa} COMMAND tests "[isa]")
   set_tests_properties(kernels_up_to_${isa} PROPERTIES ENVIRONMENT "TESSERA_ISA=${isa};OMP_NUM_THREADS=1")
 endforeach()
+
+if(mpi_sources AND TARGET tessera::mpi)
+  add_test_program(mpi_tests mpi/main.cpp ${mpi_sources})
+  target_link_libraries(mpi_tests PRIVATE tessera::mpi)
+  set_target_properties(mpi_tests PROPERTIES UNITY_BUILD ON)
+  foreach(ranks 1 2 3 4 6)
+    tessera_add_mpi_test(mpi_on_${ranks} ${ranks} mpi_tests)
+  endforeach()
+  tessera_add_mpi_test(mpi_huge 2 mpi_tests "[huge]")
+  set_tests_properties(mpi_huge PROPERTIES LABELS huge)
+elseif(mpi_sources AND TESSERA_USE_MPI)
+  message(STATUS "tessera: MPI was not found, so its tests are left out")
+endif()

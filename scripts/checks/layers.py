@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 HEADERS = Path(__file__).resolve().parents[2] / "include" / "tessera"
-LAYERS = ["core", "dense", "tree", "compress", "matrix", "product", "solve", "io", "bem"]
+LAYERS = ["core", "dense", "tree", "compress", "matrix", "product", "solve", "io", "bem", "mpi"]
 # The boundary elements use the library as a user's code would.
 OPEN_TO_BEM = re.compile(r"(bem|core)/.*|tree/cluster\.hpp|matrix/assemble\.hpp")
 

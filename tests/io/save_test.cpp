@@ -63,6 +63,12 @@ TEST_CASE("Files of format version 1 open", "[io]") {
 
 TEST_CASE("The checksum is the standard CRC-32", "[io]") {
   CHECK(tessera::detail::crc32("123456789") == 0xCBF43926U);
+  tessera::detail::Checksum first;
+  tessera::detail::Checksum second;
+  first.append("1234");
+  second.append("56789");
+  first.append(second);
+  CHECK(first.crc == 0xCBF43926U);
 }
 
 TEST_CASE("A damaged, cut or foreign file gets a FileError", "[io]") {

@@ -68,4 +68,23 @@ class Accuracy {
   Index max_rank_;
 };
 
+namespace detail {
+
+/// The request with these parts. A tolerance that `mode` does not need may be 0.
+inline Accuracy make_accuracy(Accuracy::Mode mode, double eps, double tol, Index max_rank) {
+  Accuracy result = Accuracy::rank(max_rank);
+  if (mode == Accuracy::Mode::relative) result = Accuracy::relative(eps);
+  if (mode == Accuracy::Mode::normwise) result = Accuracy::normwise(eps);
+  if (mode == Accuracy::Mode::absolute) result = Accuracy::absolute(tol);
+  return (tol > 0 ? result.with_absolute(tol) : result).with_max_rank(max_rank);
+}
+
+/// `accuracy` with its tolerances multiplied by `factor`.
+inline Accuracy scaled_accuracy(const Accuracy& accuracy, double factor) {
+  return make_accuracy(accuracy.mode(), factor * accuracy.relative_tolerance(),
+                       factor * accuracy.absolute_tolerance(), accuracy.max_rank());
+}
+
+}  // namespace detail
+
 }  // namespace tessera

@@ -49,5 +49,9 @@ std::string message(const Parts&... parts) {
   return text.str();
 }
 
+[[noreturn]] inline void fail_on_overflow() {
+  throw NumericalError("the result overflows its scalar type; scale the input down");
+}
+
 }  // namespace detail
 }  // namespace tessera

@@ -6,6 +6,7 @@
 #include <cstdio>
 #include <filesystem>
 #include <memory>
+#include <optional>
 #include <random>
 #include <string>
 #include <string_view>
@@ -30,6 +31,10 @@ using FileHandle = std::unique_ptr<std::FILE, CloseFile>;
   throw FileError(message(path.string(), ": cannot ", action, ": ", cause.message()));
 }
 
+inline void seek_in(const FileHandle& file, const std::filesystem::path& path, std::uint64_t offset) {
+  if (std::fseek(file.get(), static_cast<long>(offset), SEEK_SET) != 0) fail_on(path, "seek in it");
+}
+
 class InputFile {
  public:
   explicit InputFile(const std::filesystem::path& path) : path_(path) {
@@ -41,7 +46,7 @@ class InputFile {
   }
 
   std::uint64_t size() const { return size_; }
-  void rewind() { std::rewind(file_.get()); }
+  void seek(std::uint64_t offset) { seek_in(file_, path_, offset); }
 
   void read(void* to, std::size_t count) {
     if (count == 0 || std::fread(to, 1, count, file_.get()) == count) return;
@@ -55,6 +60,35 @@ class InputFile {
   FileHandle file_;
 };
 
+/// Writes to `location`, which stands in for `path` in messages.
+class OutputStream {
+ public:
+  OutputStream(const std::filesystem::path& path, const std::filesystem::path& location, const char* mode)
+      : path_(path), file_(std::fopen(location.string().c_str(), mode)) {
+    if (!file_) fail_on(path, "write it");
+  }
+
+  void seek(std::uint64_t offset) { seek_in(file_, path_, offset); }
+
+  void write(std::string_view bytes) {
+    if (!bytes.empty() && std::fwrite(bytes.data(), 1, bytes.size(), file_.get()) != bytes.size())
+      fail_on(path_, "write it");
+  }
+
+  /// Returns once the bytes are on the disk.
+  void close() {
+    if (std::fflush(file_.get()) != 0) fail_on(path_, "write it");
+#if __has_include(<unistd.h>)
+    if (fsync(fileno(file_.get())) != 0 && errno != EINVAL) fail_on(path_, "write it");
+#endif
+    if (std::fclose(file_.release()) != 0) fail_on(path_, "write it");
+  }
+
+ private:
+  std::filesystem::path path_;
+  FileHandle file_;
+};
+
 /// Writes to a temporary file beside `path`, which `commit` renames. Without that call, it is removed.
 class OutputFile {
  public:
@@ -63,48 +97,49 @@ class OutputFile {
     std::error_code ignored;
     target_ = std::filesystem::weakly_canonical(path, ignored);
     if (target_.empty()) target_ = path;
-    const std::filesystem::file_status earlier = std::filesystem::status(target_, ignored);
-    if (exists(earlier) && !is_regular_file(earlier))
+    earlier_ = std::filesystem::status(target_, ignored);
+    if (exists(earlier_) && !is_regular_file(earlier_))
       throw FileError(message(path.string(), ": cannot write it: it is not a regular file"));
     temporary_ = target_.string() + message(".", std::hex, std::random_device{}(), ".tmp");
-    file_.reset(std::fopen(temporary_.string().c_str(), "wbx"));
-    if (!file_) fail_on(path, "write it");
-    if (exists(earlier)) std::filesystem::permissions(temporary_, earlier.permissions(), ignored);
+    stream_.emplace(path, temporary_, "wbx");
+    // Until it is complete, its owner may write to it whatever the earlier file allowed.
+    keep_permissions(std::filesystem::perms::owner_read | std::filesystem::perms::owner_write);
   }
   OutputFile(const OutputFile&) = delete;
   OutputFile& operator=(const OutputFile&) = delete;
   ~OutputFile() {
-    file_.reset();
+    stream_.reset();
     std::error_code ignored;
     std::filesystem::remove(temporary_, ignored);
   }
 
-  void write(std::string_view bytes) {
-    if (!bytes.empty() && std::fwrite(bytes.data(), 1, bytes.size(), file_.get()) != bytes.size())
-      fail_on(path_, "write it");
-  }
+  const std::filesystem::path& temporary() const { return temporary_; }
+  OutputStream& stream() { return *stream_; }
 
   void commit() {
-    if (std::fflush(file_.get()) != 0) fail_on(path_, "write it");
-#if __has_include(<unistd.h>)
-    if (fsync(fileno(file_.get())) != 0 && errno != EINVAL) fail_on(path_, "write it");
-#endif
-    if (std::fclose(file_.release()) != 0) fail_on(path_, "write it");
+    stream_->close();
+    keep_permissions(std::filesystem::perms::none);
     std::error_code failure;
     std::filesystem::rename(temporary_, target_, failure);
     if (failure) fail_on(path_, "write it", failure);
   }
 
  private:
+  void keep_permissions(std::filesystem::perms extra) {
+    std::error_code ignored;
+    if (exists(earlier_)) std::filesystem::permissions(temporary_, earlier_.permissions() | extra, ignored);
+  }
+
   std::filesystem::path path_;
   std::filesystem::path target_;
   std::filesystem::path temporary_;
-  FileHandle file_;
+  std::filesystem::file_status earlier_;
+  std::optional<OutputStream> stream_;
 };
 
 inline void write_file(const std::filesystem::path& path, std::string_view bytes) {
   OutputFile file(path);
-  file.write(bytes);
+  file.stream().write(bytes);
   file.commit();
 }
 

@@ -43,9 +43,16 @@ class Buffer {
 template <class T>
 class Storage {
  public:
-  explicit Storage(Index count = 0)
-      : bytes_((to_size(count) * sizeof(T) + cache_line - 1) / cache_line * cache_line) {
+  explicit Storage(Index count = 0) : bytes_(bytes_for(count)) {
     if (count > 0) memory_ = Team::heap() != nullptr ? Team::heap()->keep(bytes_) : Heap::alone(bytes_);
+  }
+
+  /// The same at `start`, within memory that is there already.
+  Storage(Index count, std::shared_ptr<std::byte> start)
+      : bytes_(bytes_for(count)), memory_(std::move(start)) {}
+
+  static std::size_t bytes_for(Index count) {
+    return (to_size(count) * sizeof(T) + cache_line - 1) / cache_line * cache_line;
   }
 
   T* data() const { return reinterpret_cast<T*>(memory_.get()); }

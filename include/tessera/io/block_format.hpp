@@ -24,16 +24,51 @@ inline Orientation read_orientation(Reader& in) {
   return {code % 2 == 1, code >= 2};
 }
 
+/// The bytes of a block's orientation, kind and, if it is split, length.
+inline constexpr std::uint64_t block_prefix = 2;
+inline constexpr std::uint64_t split_prefix = block_prefix + 8;
+
+/// The bytes that `write_block` writes.
+template <class Scalar>
+std::uint64_t saved_length(const Block<Scalar>& block, const Cluster& row, const Cluster& col) {
+  if (block.kind != BlockKind::split) {
+    return block_prefix + (block.kind == BlockKind::dense ? 16 : 24) +
+           to_size(block.count()) * sizeof(Scalar);
+  }
+  const std::size_t across = part_count(col);
+  std::uint64_t length = split_prefix;
+  for (std::size_t k = 0; k < block.children.size(); ++k) {
+    const Cluster* own[] = {&part(row, k / across), &part(col, k % across)};
+    const bool turned = block.children[k].orientation.transposed;
+    length += repeats_mirror(block.children, k, across)
+                  ? block_prefix
+                  : saved_length(*block.children[k].block, *own[turned], *own[!turned]);
+  }
+  return length;
+}
+
+/// The start of a split block that takes `length` bytes in all.
+inline void write_split_prefix(Writer& out, Orientation orientation, std::uint64_t length) {
+  write_orientation(out, orientation);
+  out.put<std::uint8_t>(static_cast<std::uint8_t>(BlockKind::split));
+  out.put<std::uint64_t>(length - split_prefix);
+}
+
+/// The position at which the children of a split block end.
+inline std::uint64_t read_split_end(Reader& in) {
+  const auto length = in.get<std::uint64_t>();
+  in.require_room(length, 1);
+  return in.position() + length;
+}
+
 /// `ref` lies on `row` x `col` as it is oriented.
 template <class Scalar>
 void write_block(Writer& out, const BlockRef<Scalar>& ref, const Cluster* row, const Cluster* col,
                  bool shared = false) {
   const Block<Scalar>& block = *ref.block;
-  write_orientation(out, ref.orientation);
-  out.put<std::uint8_t>(static_cast<std::uint8_t>(shared ? shared_block : static_cast<unsigned>(block.kind)));
-  if (shared) return;
   if (ref.orientation.transposed) std::swap(row, col);
-  if (block.kind == BlockKind::split) {
+  if (block.kind == BlockKind::split && !shared) {
+    write_split_prefix(out, ref.orientation, saved_length(block, *row, *col));
     const std::size_t across = part_count(*col);
     for (std::size_t k = 0; k < block.children.size(); ++k) {
       write_block(out, block.children[k], &part(*row, k / across), &part(*col, k % across),
@@ -41,11 +76,25 @@ void write_block(Writer& out, const BlockRef<Scalar>& ref, const Cluster* row, c
     }
     return;
   }
+  write_orientation(out, ref.orientation);
+  out.put<std::uint8_t>(static_cast<std::uint8_t>(shared ? shared_block : static_cast<unsigned>(block.kind)));
+  if (shared) return;
   if (block.kind == BlockKind::low_rank) out.put<std::int64_t>(block.rank);
   out.put<double>(block.summary.norm);
   out.put<double>(block.summary.gain);
-  out.write(block.data.data(), block.kind == BlockKind::dense ? block.rows * block.cols
-                                                              : (block.rows + block.cols) * block.rank);
+  out.write(block.data.data(), block.count());
+}
+
+/// A leaf without its numbers, which come next.
+template <class Scalar>
+Block<Scalar> read_leaf_prefix(Reader& in, BlockKind kind, Index rows, Index cols) {
+  const bool dense = kind == BlockKind::dense;
+  Block<Scalar> leaf{
+      kind, rows, cols, dense ? 0 : in.get_size(static_cast<Index>(in.size())), Storage<Scalar>(), {}, {}};
+  leaf.summary.norm = in.get_magnitude();
+  leaf.summary.gain = in.get_magnitude();
+  in.require_room(to_size(dense ? cols : leaf.rank), to_size(dense ? rows : rows + cols) * sizeof(Scalar));
+  return leaf;
 }
 
 /// `mirror` is what a shared block may refer to: a block on `col` x `row`.
@@ -63,6 +112,7 @@ BlockRef<Scalar> read_block(Reader& in, const Cluster* row, const Cluster* col,
   const auto kind = static_cast<BlockKind>(code);
   if (kind == BlockKind::split) {
     in.require(!row->is_leaf() || !col->is_leaf(), "a block on two leaves is split");
+    const std::uint64_t end = read_split_end(in);
     const std::size_t across = part_count(*col);
     const bool square = have_same_shape(*row, *col);
     std::vector<BlockRef<Scalar>> children;
@@ -72,18 +122,14 @@ BlockRef<Scalar> read_block(Reader& in, const Cluster* row, const Cluster* col,
                                       square && i > j ? &children[j * across + i] : nullptr));
       }
     }
+    in.require(in.position() == end, "a block and its length disagree");
     return split_block(row->size(), col->size(), std::move(children), across).as(orientation);
   }
-  const bool dense = kind == BlockKind::dense;
-  const Index rank = dense ? 0 : in.get_size(static_cast<Index>(in.size()));
-  const double size = in.get_magnitude();
-  const double gain = in.get_magnitude();
-  const Index length = dense ? row->size() : row->size() + col->size();
-  const Index width = dense ? col->size() : rank;
-  in.require_room(to_size(width), to_size(length) * sizeof(Scalar));
-  Block<Scalar> leaf{kind, row->size(), col->size(), rank, Storage<Scalar>(length * width), {}, {}};
-  in.read_finite(leaf.data.data(), length * width);
-  return seal_leaf(std::move(leaf), size, gain, {}).as(orientation);
+  Block<Scalar> leaf = read_leaf_prefix<Scalar>(in, kind, row->size(), col->size());
+  leaf.data = Storage<Scalar>(leaf.count());
+  in.read_finite(leaf.data.data(), leaf.count());
+  const Summary stated = leaf.summary;
+  return seal_leaf(std::move(leaf), stated.norm, stated.gain, {}).as(orientation);
 }
 
 inline void write_accuracy(Writer& out, const std::optional<Accuracy>& accuracy) {
@@ -103,11 +149,7 @@ inline std::optional<Accuracy> read_accuracy(Reader& in) {
   const Index rank = in.get_size(unlimited);
   in.require(mode == Accuracy::Mode::rank || (mode == Accuracy::Mode::absolute ? tol : eps) > 0,
              "a tolerance is zero");
-  Accuracy accuracy = Accuracy::rank(rank);
-  if (mode == Accuracy::Mode::relative) accuracy = Accuracy::relative(eps);
-  if (mode == Accuracy::Mode::normwise) accuracy = Accuracy::normwise(eps);
-  if (mode == Accuracy::Mode::absolute) accuracy = Accuracy::absolute(tol);
-  return (tol > 0 ? accuracy.with_absolute(tol) : accuracy).with_max_rank(rank);
+  return make_accuracy(mode, eps, tol, rank);
 }
 
 inline void write_report(Writer& out, const Report& report) {

@@ -24,7 +24,7 @@ inline constexpr std::uint8_t scalar_code = (is_complex<Scalar> ? 2 : 0) +
                                             (sizeof(RealOf<Scalar>) == 8 ? 1 : 0);
 
 template <class Scalar>
-void write_matrix(Writer& out, Content content, const MatrixData<Scalar>& matrix) {
+void write_header(Writer& out, Content content, const MatrixData<Scalar>& matrix) {
   out.write(file_magic.data(), to_index(file_magic.size()));
   out.put<std::uint32_t>(file_version);
   out.put<std::uint8_t>(static_cast<std::uint8_t>(content));
@@ -33,17 +33,31 @@ void write_matrix(Writer& out, Content content, const MatrixData<Scalar>& matrix
   write_accuracy(out, matrix.accuracy);
   write_report(out, matrix.report);
   write_partition(out, matrix.partition);
-  write_block(out, matrix.root, &matrix.partition.rows()->root(), &matrix.partition.cols()->root());
 }
 
-template <class Scalar>
-MatrixData<Scalar> read_matrix(Reader& in, Content content) {
+/// Saves a header and the root block of `matrix`, and then what `write_rest(out)` adds.
+template <class Scalar, class WriteRest>
+void save_file(const std::filesystem::path& path, const Options& options, std::size_t bytes, Content content,
+               const MatrixData<Scalar>& matrix, const WriteRest& write_rest) {
+  OutputFile file(path);
+  Writer out(&file.stream(), options, bytes);
+  write_header(out, content, matrix);
+  write_block(out, matrix.root, &matrix.partition.rows()->root(), &matrix.partition.cols()->root());
+  write_rest(out);
+  seal(file, out.finish());
+}
+
+inline void require_magic(Reader& in) {
   std::array<char, file_magic.size()> magic{};
   if (in.size() >= magic.size()) in.read(magic.data(), to_index(magic.size()));
   if (std::string_view(magic.data(), magic.size()) != file_magic)
     in.fail(in.size() == 0 ? "it is empty" : "it was not written by tessera::save");
-  in.verify_checksum();
-  in.read(magic.data(), to_index(magic.size()));
+}
+
+/// All of a matrix but its blocks, which come next.
+template <class Scalar>
+MatrixData<Scalar> read_header(Reader& in, Content content) {
+  in.seek(file_magic.size());
   const auto version = in.get<std::uint32_t>();
   if (version != file_version)
     in.fail("it has format version ", version, ", and this tessera reads version ", file_version,
@@ -64,8 +78,36 @@ MatrixData<Scalar> read_matrix(Reader& in, Content content) {
   const Partition partition = read_partition(in);
   in.require(symmetry == Symmetry::general || partition.root().is_diagonal(),
              "a symmetric matrix is not square");
-  return {partition, read_block<Scalar>(in, &partition.rows()->root(), &partition.cols()->root()), accuracy,
-          report, symmetry};
+  return {partition, {}, accuracy, report, symmetry};
+}
+
+template <class Scalar>
+MatrixData<Scalar> read_matrix(Reader& in, Content content) {
+  require_magic(in);
+  in.verify(in.sum_up());
+  MatrixData<Scalar> matrix = read_header<Scalar>(in, content);
+  matrix.root = read_block<Scalar>(in, &matrix.partition.rows()->root(), &matrix.partition.cols()->root());
+  return matrix;
+}
+
+/// What follows the blocks of the lower factor.
+template <class Scalar>
+void write_later_factors(Writer& out, const FactorData<Scalar>& f) {
+  const Cluster* root = &f.lower.matrix.partition.rows()->root();
+  const auto write_order = [&](const TriangularData<Scalar>& factor) {
+    out.put<std::uint8_t>(factor.order ? 1 : 0);
+    if (factor.order) out.write(factor.order->data(), factor.order->size());
+  };
+  write_order(f.lower);
+  write_block(out, f.upper.matrix.root, root, root, f.upper.matrix.root.block == f.lower.matrix.root.block);
+  write_order(f.upper);
+  out.put<std::uint8_t>(f.middle ? 1 : 0);
+  if (f.middle) {
+    write_block(out, f.middle->root, root, root);
+    write_block(out, f.middle_inverse->root, root, root);
+  }
+  out.put<double>(f.log_abs_determinant);
+  out.put<Scalar>(f.determinant_sign);
 }
 
 /// Reads the pivoting order of a factor, and checks that substitution can walk down its diagonal.
@@ -118,34 +160,16 @@ FactorData<Scalar> read_factors(Reader& in) {
 /// Writes a matrix with its trees and its report. If that fails, an earlier file of this name stays whole.
 template <class Scalar>
 void save(const HMatrix<Scalar>& matrix, const std::filesystem::path& path, const Options& options = {}) {
-  detail::Writer out(path, options, matrix.bytes());
-  detail::write_matrix(out, detail::Content::matrix, detail::Access::data(matrix));
-  out.finish();
+  detail::save_file(path, options, matrix.bytes(), detail::Content::matrix, detail::Access::data(matrix),
+                    [](detail::Writer& /*out*/) {});
 }
 
 template <class Scalar>
 void save(const Factorization<Scalar>& factorization, const std::filesystem::path& path,
           const Options& options = {}) {
   const detail::FactorData<Scalar>& f = detail::Access::data(factorization);
-  const Cluster* root = &f.lower.matrix.partition.rows()->root();
-  detail::Writer out(path, options, factorization.bytes());
-  const auto write_order = [&](const detail::TriangularData<Scalar>& factor) {
-    out.put<std::uint8_t>(factor.order ? 1 : 0);
-    if (factor.order) out.write(factor.order->data(), factor.order->size());
-  };
-  detail::write_matrix(out, detail::Content::factorization, f.lower.matrix);
-  write_order(f.lower);
-  detail::write_block(out, f.upper.matrix.root, root, root,
-                      f.upper.matrix.root.block == f.lower.matrix.root.block);
-  write_order(f.upper);
-  out.put<std::uint8_t>(f.middle ? 1 : 0);
-  if (f.middle) {
-    detail::write_block(out, f.middle->root, root, root);
-    detail::write_block(out, f.middle_inverse->root, root, root);
-  }
-  out.put<double>(f.log_abs_determinant);
-  out.put<Scalar>(f.determinant_sign);
-  out.finish();
+  detail::save_file(path, options, factorization.bytes(), detail::Content::factorization, f.lower.matrix,
+                    [&](detail::Writer& out) { detail::write_later_factors(out, f); });
 }
 
 /// The matrix that was saved, bit for bit. Throws `FileError` if the file is damaged or holds something else.

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
+
 #include <cstdint>
 #include <cstring>
 #include <filesystem>
@@ -12,35 +12,9 @@
 #include "tessera/core/file.hpp"
 #include "tessera/core/progress.hpp"
 #include "tessera/core/types.hpp"
+#include "tessera/io/checksum.hpp"
 
 namespace tessera::detail {
-
-/// The CRC-32 of zlib and PNG, continued from `crc`. Eight tables let it take eight bytes a step.
-inline std::uint32_t crc32(std::string_view bytes, std::uint32_t crc = 0) {
-  static const auto tables = [] {
-    std::array<std::array<std::uint32_t, 256>, 8> result{};
-    for (std::uint32_t byte = 0; byte < 256; ++byte) {
-      std::uint32_t value = byte;
-      for (auto& table : result) {
-        for (int bit = 0; bit < 8; ++bit) value = (value >> 1U) ^ ((value & 1U) != 0 ? 0xEDB88320U : 0);
-        table[byte] = value;
-      }
-    }
-    return result;
-  }();
-  const auto byte = [&](std::size_t at) { return static_cast<unsigned char>(bytes[at]); };
-  crc = ~crc;
-  std::size_t at = 0;
-  for (; at + 8 <= bytes.size(); at += 8) {
-    std::uint32_t next = 0;
-#pragma GCC unroll 8
-    for (std::size_t k = 0; k < 8; ++k)
-      next ^= tables[7 - k][(byte(at + k) ^ (k < 4 ? crc >> (8 * k) : 0)) & 0xFFU];
-    crc = next;
-  }
-  for (; at < bytes.size(); ++at) crc = tables[0][(crc ^ byte(at)) & 0xFFU] ^ (crc >> 8U);
-  return ~crc;
-}
 
 /// Turns numbers between this machine's byte order and little-endian.
 template <class T>
@@ -53,9 +27,9 @@ void swap_if_big_endian([[maybe_unused]] char* bytes, [[maybe_unused]] std::size
 
 class Writer {
  public:
-  /// `expected` is about the number of bytes to come.
-  Writer(const std::filesystem::path& path, const Options& options, std::size_t expected)
-      : meter_(options, "save", static_cast<double>(expected)), file_(path) {}
+  /// `expected` is about the number of bytes to come. Without a stream, they are only summed up.
+  Writer(OutputStream* stream, const Options& options, std::size_t expected)
+      : meter_(options, "save", static_cast<double>(expected)), stream_(stream) {}
 
   template <class T>
   void write(const T* values, Index count) {
@@ -71,32 +45,42 @@ class Writer {
     write(&value, 1);
   }
 
-  void finish() {
-    flush();
-    put<std::uint32_t>(crc_);
+  Checksum finish() {
     flush();
     meter_.finish();
-    file_.commit();
+    return written_;
   }
 
  private:
   void flush() {
-    crc_ = crc32(pending_, crc_);
-    file_.write(pending_);
+    written_.append(pending_);
+    if (stream_ != nullptr) stream_->write(pending_);
     meter_.advance(static_cast<double>(pending_.size()));
     pending_.clear();
   }
 
   ProgressMeter meter_;
-  OutputFile file_;
+  OutputStream* stream_;
   std::string pending_;
-  std::uint32_t crc_ = 0;
+  Checksum written_;
 };
+
+/// Ends a file whose bytes sum up to `content`, and puts it in its place.
+inline void seal(OutputFile& file, const Checksum& content) {
+  file.stream().seek(content.length);
+  Writer out(&file.stream(), {}, 0);
+  out.put<std::uint32_t>(content.crc);
+  out.finish();
+  file.commit();
+}
 
 class Reader {
  public:
-  Reader(const std::filesystem::path& path, const Options& options)
-      : name_(path.string()), file_(path), meter_(options, "load", 2 * static_cast<double>(file_.size())) {}
+  /// Progress expects two passes over a `share` of the file.
+  Reader(const std::filesystem::path& path, const Options& options, double share = 1)
+      : name_(path.string()),
+        file_(path),
+        meter_(options, "load", 2 * share * static_cast<double>(file_.size())) {}
 
   template <class... Parts>
   [[noreturn]] void fail(const Parts&... cause) const {
@@ -109,25 +93,38 @@ class Reader {
   }
 
   std::uint64_t size() const { return file_.size(); }
+  std::uint64_t position() const { return at_; }
+
+  void seek(std::uint64_t position) {
+    require(position <= size(), "a size is beyond the end of the file");
+    file_.seek(at_ = position);
+  }
 
   /// Checks that `count` items of `item_size` bytes can still follow, before anything is allocated for them.
   void require_room(std::uint64_t count, std::uint64_t item_size) const {
     require(item_size == 0 || count <= (size() - at_) / item_size, "a size is beyond the end of the file");
   }
 
-  /// Reads the whole file, and goes back to its start.
-  void verify_checksum() {
-    restart();
+  /// Reads one of `parts` equal runs of what comes before the checksum.
+  Checksum sum_up(std::uint64_t part = 0, std::uint64_t parts = 1) {
+    seek(0);
     require_room(1, 4);
+    const std::uint64_t run = (size() - 4) / parts;
+    const std::uint64_t end = part + 1 == parts ? size() - 4 : run * (part + 1);
+    seek(run * part);
     std::string piece;
-    std::uint32_t crc = 0;
-    while (at_ + 4 < size()) {
-      piece.resize(static_cast<std::size_t>(std::min<std::uint64_t>(size() - 4 - at_, 1U << 18U)));
+    Checksum sum;
+    while (at_ < end) {
+      piece.resize(static_cast<std::size_t>(std::min<std::uint64_t>(end - at_, 1U << 18U)));
       read(piece.data(), to_index(piece.size()));
-      crc = crc32(piece, crc);
+      sum.append(piece);
     }
-    if (get<std::uint32_t>() != crc) fail("its checksum is wrong, so it is damaged or cut short");
-    restart();
+    return sum;
+  }
+
+  void verify(const Checksum& content) {
+    seek(size() - 4);
+    if (get<std::uint32_t>() != content.crc) fail("its checksum is wrong, so it is damaged or cut short");
   }
 
   template <class T>
@@ -180,11 +177,6 @@ class Reader {
   }
 
  private:
-  void restart() {
-    file_.rewind();
-    at_ = 0;
-  }
-
   std::string name_;
   InputFile file_;
   ProgressMeter meter_;

@@ -8,30 +8,51 @@
 namespace tessera {
 namespace detail {
 
+/// A kernel, with or without a declared symmetry, as the assembly sees it. The kernel must outlive it.
+template <class ScalarType>
+struct KernelSource {
+  using Scalar = ScalarType;
+  EntrySource<Scalar> entries;
+  Symmetry symmetry = Symmetry::general;
+};
+
 template <class Named, class Kernel>
-auto assemble_on(const Partition& partition, const Kernel& kernel, const Accuracy& accuracy,
-                 const Options& options, Symmetry symmetry = Symmetry::general) {
+auto source_of(const Kernel& kernel) {
   using Scalar = typename KernelScalar<Named, Kernel>::Type;
   constexpr bool fits = is_kernel<Kernel, Scalar>();
   static_assert(
       fits,
       "a kernel is a const callable: either (Index i, Index j) -> Scalar, or, with assemble<Scalar>, "
       "(Indices rows, Indices cols, Eigen::Ref<Eigen::MatrixX<Scalar>> out) -> void");
-  HMatrix<Scalar> result;
+  KernelSource<Scalar> source;
   if constexpr (fits) {
-    const auto source = [&](const Cluster& row, const Cluster& col) {
+    source.entries = [&](const Cluster& row, const Cluster& col) {
       return Entries<Scalar>(kernel, row, col);
     };
-    with_threads(options.threads,
-                 [&] { result = Assembly<Scalar>(partition, source, symmetry, accuracy, options).run(); });
   }
-  return result;
+  return source;
 }
 
 template <class Named, class Kernel>
-auto assemble_on(const Partition& partition, const Declared<Kernel>& kernel, const Accuracy& accuracy,
-                 const Options& options) {
-  return assemble_on<Named>(partition, kernel.value, accuracy, options, kernel.symmetry);
+auto source_of(const Declared<Kernel>& kernel) {
+  auto source = source_of<Named>(kernel.value);
+  source.symmetry = kernel.symmetry;
+  return source;
+}
+
+template <class Scalar>
+HMatrix<Scalar> assemble_on(const Partition& partition, const KernelSource<Scalar>& kernel,
+                            const Accuracy& accuracy, const Options& options) {
+  BlockRef<Scalar> root;
+  with_threads(options.threads, [&] {
+    Assembly<Scalar> assembly(partition, {partition.root()}, kernel.entries, kernel.symmetry, accuracy,
+                              options);
+    assembly.survey([](Eigen::VectorXd& /*norms*/) {});
+    root = assembly.build(partition.root());
+    assembly.finish();
+  });
+  return Access::make<HMatrix<Scalar>>(
+      MatrixData<Scalar>{partition, root, accuracy, make_report(accuracy, root.summary()), kernel.symmetry});
 }
 
 }  // namespace detail
@@ -45,7 +66,8 @@ auto assemble_on(const Partition& partition, const Declared<Kernel>& kernel, con
 template <class Scalar = void, class Real, class Kernel>
 auto assemble(const BlockClusterTree<Real>& blocks, const Kernel& kernel, const Accuracy& accuracy,
               const Options& options = {}) {
-  return detail::assemble_on<Scalar>(detail::Access::partition(blocks), kernel, accuracy, options);
+  return detail::assemble_on(detail::Access::partition(blocks), detail::source_of<Scalar>(kernel), accuracy,
+                             options);
 }
 
 /// The square H-matrix of `kernel` on the default trees over `points`, one point a row.

@@ -17,35 +17,58 @@ namespace tessera::detail {
 template <class Scalar>
 class Assembly {
  public:
-  Assembly(const Partition& partition, EntrySource<Scalar> source, Symmetry symmetry,
-           const Accuracy& accuracy, const Options& options)
+  /// Prepares for the blocks below `parts`. Other assemblies may cover the rest of the partition.
+  Assembly(const Partition& partition, const std::vector<BlockCluster>& parts, EntrySource<Scalar> source,
+           Symmetry symmetry, const Accuracy& accuracy, const Options& options)
       : partition_(partition),
         source_(std::move(source)),
-        context_("assemble", partition, accuracy, options, 0, symmetry),
-        row_levels_(Eigen::VectorXd::Zero(partition.rows()->size())),
-        col_levels_(Eigen::VectorXd::Zero(partition.cols()->size())) {
+        context_("assemble", partition, accuracy, options, 0, symmetry, parts) {
     if (symmetry != Symmetry::general) require_square(partition, message("a ", name_of(symmetry), " kernel"));
-    partition.root().for_each_node([&](const BlockCluster& block) {
-      if (block.is_leaf() && !is_above_mirror(block)) (block.is_far() ? far_ : near_).push_back(block);
-    });
+    for (const BlockCluster& part : parts) {
+      part.for_each_node([&](const BlockCluster& block) {
+        if (block.is_leaf() && !is_above_mirror(block)) (block.is_far() ? far_ : near_).push_back(block);
+      });
+    }
   }
 
-  HMatrix<Scalar> run() {
+  /// Finds the scales that budgets refer to. `join(norms)` must add, in squares, those of the other
+  /// assemblies.
+  template <class Join>
+  void survey(const Join& join) {
     read_near_field();
+    find_levels(join);
     if (context_.symmetry() != Symmetry::general) check_symmetry();
-    if (context_.needs_norm()) context_.set_norm(estimate_norm());
-    const BlockRef<Scalar> root = build(partition_.root());
-    context_.finish();
-    const Report report = make_report(context_.accuracy(), root.summary());
-    return Access::make<HMatrix<Scalar>>(
-        MatrixData<Scalar>{partition_, root, context_.accuracy(), report, context_.symmetry()});
+    if (!context_.needs_norm()) return;
+    Eigen::VectorXd norm = Eigen::VectorXd::Constant(1, estimate_norm());
+    join(norm);
+    context_.set_norm(norm[0]);
   }
+
+  /// The block on a part, or below one.
+  BlockRef<Scalar> build(const BlockCluster& target) {
+    if (is_above_mirror(target)) return build(target.transpose()).as(mirror(context_.symmetry()));
+    if (target.is_near()) {
+      const auto known = near_blocks_.find({&target.row(), &target.col()});
+      return known != near_blocks_.end() ? known->second : read_near(target);
+    }
+    if (!target.is_far()) {
+      return for_each_child<Scalar>(target, context_,
+                                    [&](std::size_t i, std::size_t j) { return build(target.child(i, j)); });
+    }
+    if (area(target.row(), target.col()) == 0)
+      return zero_block<Scalar>(target.row().size(), target.col().size());
+    const Compressed<Scalar> block = approximate(target);
+    context_.advance(target);
+    return far_block(block, rounding_error<Scalar>(std::hypot(block.factors.norm, norm(view(block.dense)))));
+  }
+
+  void finish() { context_.finish(); }
 
  private:
   using Place = std::pair<const Cluster*, const Cluster*>;
 
   bool is_above_mirror(const BlockCluster& block) const {
-    return context_.symmetry() != Symmetry::general && block.row().offset() < block.col().offset();
+    return is_mirror_image(block, context_.symmetry());
   }
 
   /// Calls `visit(k)` for k below `count`, a few in each task.
@@ -57,38 +80,49 @@ class Assembly {
     });
   }
 
+  BlockRef<Scalar> read_near(const BlockCluster& target) {
+    Matrix<Scalar> entries =
+        source_(target.row(), target.col()).read(target.row().indices(), target.col().indices());
+    if (context_.is_mirrored(target)) {
+      compare_with_mirror(entries, entries, target.row().indices(), target.col().indices(), 0);
+      symmetrise(entries, context_.symmetry());
+    }
+    context_.advance(target);
+    return dense_block(entries, {0, rounding_error<Scalar>(norm(view(entries)))});
+  }
+
   void read_near_field() {
     std::vector<BlockRef<Scalar>> blocks(near_.size());
-    in_parallel(near_.size(), [&](std::size_t k) {
-      const BlockCluster& target = near_[k];
-      Matrix<Scalar> entries =
-          source_(target.row(), target.col()).read(target.row().indices(), target.col().indices());
-      if (context_.is_mirrored(target)) {
-        compare_with_mirror(entries, entries, target.row().indices(), target.col().indices(), 0);
-        symmetrise(entries, context_.symmetry());
-      }
-      blocks[k] = dense_block(entries, {0, rounding_error<Scalar>(norm(view(entries)))});
-      context_.advance(target);
-    });
+    in_parallel(near_.size(), [&](std::size_t k) { blocks[k] = read_near(near_[k]); });
+    for (std::size_t k = 0; k < near_.size(); ++k)
+      near_blocks_[{&near_[k].row(), &near_[k].col()}] = std::move(blocks[k]);
+  }
 
-    // A row's level is the root mean square of its near entries, taken leaf by leaf.
-    Eigen::VectorXd row_counts = Eigen::VectorXd::Zero(row_levels_.size());
-    Eigen::VectorXd col_counts = Eigen::VectorXd::Zero(col_levels_.size());
+  /// A row's level is the root mean square of its near entries, taken leaf by leaf.
+  template <class Join>
+  void find_levels(const Join& join) {
+    const Index rows = partition_.rows()->size();
+    const Index cols = partition_.cols()->size();
+    // For the rows and then the columns: the norm of the entries, and the root of their number.
+    Eigen::VectorXd norms = Eigen::VectorXd::Zero(rows + cols);
+    Eigen::VectorXd roots = Eigen::VectorXd::Zero(rows + cols);
     const auto record = [&](const Cluster& row, const Cluster& col, double size) {
-      row_levels_[row.offset()] = std::hypot(row_levels_[row.offset()], size);
-      col_levels_[col.offset()] = std::hypot(col_levels_[col.offset()], size);
-      row_counts[row.offset()] += area(row, col);
-      col_counts[col.offset()] += area(row, col);
+      for (const Index k : {row.offset(), rows + col.offset()}) {
+        norms[k] = std::hypot(norms[k], size);
+        roots[k] = std::sqrt(square(roots[k]) + area(row, col));
+      }
       near_norm_ = std::hypot(near_norm_, size);
     };
-    for (std::size_t k = 0; k < near_.size(); ++k) {
-      const BlockCluster& block = near_[k];
-      record(block.row(), block.col(), blocks[k].summary().norm);
-      if (is_above_mirror(block.transpose())) record(block.col(), block.row(), blocks[k].summary().norm);
-      near_blocks_[{&block.row(), &block.col()}] = std::move(blocks[k]);
+    for (const BlockCluster& block : near_) {
+      const double size = near_blocks_.at({&block.row(), &block.col()}).summary().norm;
+      record(block.row(), block.col(), size);
+      if (is_above_mirror(block.transpose())) record(block.col(), block.row(), size);
     }
-    row_levels_.array() /= row_counts.array().max(1.0).sqrt();
-    col_levels_.array() /= col_counts.array().max(1.0).sqrt();
+    join(norms);
+    join(roots);
+    norms.array() /= roots.array().max(1.0);
+    row_levels_ = norms.head(rows);
+    col_levels_ = norms.tail(cols);
   }
 
   /// The norm that a far block would have if its entries were as large as the near ones of its rows and
@@ -133,7 +167,7 @@ class Assembly {
     for (const std::vector<BlockCluster>* blocks : {&near_, &far_}) {
       in_parallel(blocks->size(), [&](std::size_t k) {
         const BlockCluster& block = (*blocks)[k];
-        Random random(hash(context_.seed(), k));
+        Random random(hash(context_.seed(block), 1));
         const Eigen::VectorX<Index> rows = spread(block.row(), 2, random);
         const Eigen::VectorX<Index> cols = spread(block.col(), 2, random);
         const double level = near_size(block) / std::sqrt(std::max(1.0, area(block.row(), block.col())));
@@ -150,7 +184,7 @@ class Assembly {
     in_parallel(far_.size(), [&](std::size_t k) {
       const BlockCluster& block = far_[k];
       const Entries<Scalar> entries = source_(block.row(), block.col());
-      Random random(hash(context_.seed(), k));
+      Random random(hash(context_.seed(block), 1));
       const auto sample = [&] {
         const Eigen::VectorX<Index> rows = spread(block.row(), 5, random);
         const Eigen::VectorX<Index> cols = spread(block.col(), 5, random);
@@ -163,19 +197,6 @@ class Assembly {
       norms[to_index(k)] = std::min(first, sample());
     });
     return std::hypot(near_norm_, 0.9 * norm(view(norms)));
-  }
-
-  BlockRef<Scalar> build(const BlockCluster& target) {
-    if (target.is_near()) return near_blocks_.at({&target.row(), &target.col()});
-    if (!target.is_far()) {
-      return for_each_child<Scalar>(target, context_,
-                                    [&](std::size_t i, std::size_t j) { return build(target.child(i, j)); });
-    }
-    if (area(target.row(), target.col()) == 0)
-      return zero_block<Scalar>(target.row().size(), target.col().size());
-    const Compressed<Scalar> block = approximate(target);
-    context_.advance(target);
-    return far_block(block, rounding_error<Scalar>(std::hypot(block.factors.norm, norm(view(block.dense)))));
   }
 
   Compressed<Scalar> approximate(const BlockCluster& target) const {

@@ -66,6 +66,9 @@ struct Block {
   std::vector<BlockRef<Scalar>> children;  ///< Row by row.
   Summary summary;
 
+  /// How many numbers a leaf stores.
+  Index count() const { return kind == BlockKind::dense ? rows * cols : (rows + cols) * rank; }
+
   View<Scalar> entries() const { return View<Scalar>::by_columns(data.data(), rows, cols); }
   // A low-rank block is left() * right(). In both, the rank index runs fastest.
   View<Scalar> left() const { return View<Scalar>::by_rows(data.data(), rows, rank); }
@@ -81,7 +84,7 @@ struct LeafErrors {
 
 template <class Scalar>
 BlockRef<Scalar> seal_leaf(Block<Scalar> leaf, double norm, double gain, LeafErrors errors) {
-  if (!is_finite(norm)) throw NumericalError("the result overflows its scalar type; scale the input down");
+  if (!is_finite(norm)) fail_on_overflow();
   const double first = leaf.data.data() == nullptr ? 0 : static_cast<double>(std::real(*leaf.data.data()));
   leaf.summary = {norm,
                   gain,

@@ -30,6 +30,8 @@ class BlockView {
   bool is_split() const { return block_->kind == BlockKind::split; }
   bool is_zero() const { return block_->summary.norm == 0; }
   Index rank() const { return block_->rank; }
+  /// That of the whole stored block.
+  const Summary& summary() const { return block_->summary; }
 
   /// For part of a leaf, the leaf's norm in proportion to the area.
   double norm() const { return block_->summary.norm * share_; }

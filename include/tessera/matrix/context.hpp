@@ -15,16 +15,23 @@
 
 namespace tessera::detail {
 
+/// Whether a block is taken from its counterpart below the diagonal.
+inline bool is_mirror_image(const BlockCluster& block, Symmetry symmetry) {
+  return symmetry != Symmetry::general && block.row().offset() < block.col().offset();
+}
+
 class Context {
  public:
   /// `fingerprint` stands for the operands, so that no result is probed with the vectors that made it.
+  /// Progress counts the blocks below `parts`, and budgets are shares of the whole partition.
   Context(std::string_view operation, const Partition& partition, const Accuracy& accuracy,
-          const Options& options, std::uint64_t fingerprint, Symmetry symmetry = Symmetry::general)
+          const Options& options, std::uint64_t fingerprint, Symmetry symmetry,
+          const std::vector<BlockCluster>& parts)
       : accuracy_(accuracy),
         symmetry_(symmetry),
         seed_(hash(options.seed, fingerprint)),
-        far_weight_(total_weight(partition, true, Symmetry::general)),
-        meter_(options, operation, total_weight(partition, false, symmetry)) {
+        far_weight_(total_weight({partition.root()}, true, Symmetry::general)),
+        meter_(options, operation, total_weight(parts, false, symmetry)) {
     // Two allowances that add up in squares each get half, so that the sum is within the larger.
     const bool both = accuracy.mode() == Accuracy::Mode::relative && accuracy.absolute_tolerance() > 0;
     const double portion = both ? std::sqrt(0.5) : 1.0;
@@ -32,9 +39,13 @@ class Context {
     absolute_ = portion * accuracy.absolute_tolerance();
   }
 
+  Context(std::string_view operation, const Partition& partition, const Accuracy& accuracy,
+          const Options& options, std::uint64_t fingerprint, Symmetry symmetry = Symmetry::general)
+      : Context(operation, partition, accuracy, options, fingerprint, symmetry, {partition.root()}) {}
+
   const Accuracy& accuracy() const { return accuracy_; }
   Symmetry symmetry() const { return symmetry_; }
-  std::uint64_t seed() const { return seed_; }
+
   bool needs_norm() const { return accuracy_.mode() == Accuracy::Mode::normwise; }
 
   /// A lower bound on the norm that the tolerance refers to.
@@ -62,12 +73,13 @@ class Context {
     const bool fixed = accuracy_.mode() == Accuracy::Mode::rank;
     const Index expected =
         std::min({fixed ? unlimited : typical_rank(eps), accuracy_.max_rank(), row.size(), col.size()});
-    return {relative_,
-            absolute_ * share(target),
-            floor_factor * rounding,
-            accuracy_.max_rank(),
-            expected,
-            hash(seed_, row.offset(), row.size(), col.offset(), col.size())};
+    return {relative_,   absolute_ * share(target), floor_factor * rounding, accuracy_.max_rank(), expected,
+            seed(target)};
+  }
+
+  /// The seed of a block's random numbers.
+  std::uint64_t seed(const BlockCluster& block) const {
+    return hash(seed_, block.row().offset(), block.row().size(), block.col().offset(), block.col().size());
   }
 
   /// Records that a leaf is done.
@@ -84,12 +96,14 @@ class Context {
     return to_double(block.row().size() + block.col().size());
   }
 
-  static double total_weight(const Partition& partition, bool far_only, Symmetry symmetry) {
+  static double total_weight(const std::vector<BlockCluster>& parts, bool far_only, Symmetry symmetry) {
     double total = 0;
-    partition.root().for_each_node([&](const BlockCluster& block) {
-      const bool mirrored = symmetry != Symmetry::general && block.row().offset() < block.col().offset();
-      if ((far_only ? block.is_far() : block.is_leaf()) && !mirrored) total += weight(block);
-    });
+    for (const BlockCluster& part : parts) {
+      part.for_each_node([&](const BlockCluster& block) {
+        const bool skipped = part.is_diagonal() && is_mirror_image(block, symmetry);
+        if ((far_only ? block.is_far() : block.is_leaf()) && !skipped) total += weight(block);
+      });
+    }
     return total;
   }
 

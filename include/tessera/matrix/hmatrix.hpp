@@ -156,6 +156,11 @@ struct Access {
   }
 };
 
+inline std::string format_error(const Report& report) {
+  return message(", error ", std::scientific, std::setprecision(1), report.error,
+                 report.met ? "" : " (misses the requested accuracy)");
+}
+
 inline std::string format_bytes(std::size_t count) {
   const auto bytes = static_cast<double>(count);
   const double unit = bytes >= 1e9 ? 1e9 : bytes >= 1e6 ? 1e6 : 1e3;
@@ -187,8 +192,7 @@ std::ostream& operator<<(std::ostream& out, const HMatrix<Scalar>& matrix) {
                                 detail::format_bytes(matrix.bytes()), std::fixed,
                                 std::setprecision(share < 1 ? 3 : 1), " (", share, "% of dense), mean rank ",
                                 std::setprecision(1), ranks / std::max(count, 1.0), ", max rank ",
-                                matrix.max_rank(), ", error ", std::scientific, matrix.report().error,
-                                matrix.report().met ? "" : " (misses the requested accuracy)");
+                                matrix.max_rank(), detail::format_error(matrix.report()));
 }
 
 }  // namespace tessera

@@ -46,10 +46,10 @@ class BlockSum final : public Source<Scalar> {
     formation.run();
   }
 
-  /// The exact values of the children, or with `lower_only` of those on and below the diagonal. A term
-  /// becomes a view on fewer rows and columns, and a product of blocks splits into products of their
-  /// children.
-  Children restricted_to_children(bool lower_only = false) const {
+  /// The exact values of the children (i, j) that are `wanted`. A term becomes a view on fewer rows and
+  /// columns, and a product of blocks splits into products of their children.
+  template <class Wanted>
+  Children restricted_to_children(const Wanted& wanted) const {
     Children children;
     children.across_ = part_count(*col_);
     children.sums_.reserve(part_count(*row_) * children.across_);
@@ -58,7 +58,7 @@ class BlockSum final : public Source<Scalar> {
     for (std::size_t i = 0; i < part_count(*row_); ++i) {
       for (std::size_t j = 0; j < children.across_; ++j) {
         BlockSum& child = children.sums_.emplace_back(part(*row_, i), part(*col_, j));
-        if (lower_only && i < j) continue;
+        if (!wanted(i, j)) continue;
         child.terms_.reserve(terms_.size() + 1);
         for (const Terms<Scalar>& terms : terms_) {
           child.terms_.push_back(
@@ -72,6 +72,11 @@ class BlockSum final : public Source<Scalar> {
     }
     formation.run();
     return children;
+  }
+
+  /// All of them, or those on and below the diagonal.
+  Children restricted_to_children(bool lower_only = false) const {
+    return restricted_to_children([&](std::size_t i, std::size_t j) { return !lower_only || i >= j; });
   }
 
   template <class Visit>

@@ -12,17 +12,6 @@
 
 namespace tessera::detail {
 
-/// `accuracy` with its tolerances multiplied by `factor`.
-inline Accuracy scaled_accuracy(const Accuracy& accuracy, double factor) {
-  const double eps = factor * accuracy.relative_tolerance();
-  const double tol = factor * accuracy.absolute_tolerance();
-  Accuracy result = accuracy;
-  if (accuracy.mode() == Accuracy::Mode::relative) result = Accuracy::relative(eps);
-  if (accuracy.mode() == Accuracy::Mode::normwise) result = Accuracy::normwise(eps);
-  if (tol > 0) result = result.with_absolute(tol);
-  return result.with_max_rank(accuracy.max_rank());
-}
-
 /// The share of `allowed` that is left once an independent error `spent` is taken off. Some always is.
 inline double share_left(double allowed, double spent) {
   return allowed > 0 ? std::max(0.3, rest_of(allowed, 1.2 * spent) / allowed) : 1;
@@ -84,6 +73,21 @@ double checked_asymmetry(const Polynomial<Scalar>& expression, Symmetry symmetry
                                 gap / size, " of its norm"));
 }
 
+/// The report on a result whose blocks add up to `summary`. `difference`, the exact value minus the result,
+/// is probed where the blocks do not know their errors well enough.
+template <class Expression>
+Report checked_report(const Accuracy& accuracy, Summary summary, const Expression& difference,
+                      std::uint64_t seed) {
+  // The blocks only guess at their rounding errors, which is not enough where those may decide.
+  const double wanted = allowed_error(accuracy, summary.norm);
+  const bool near_rounding = wanted > summary.rounding && wanted < 16 * floor_factor * summary.rounding;
+  if (!summary.measured || near_rounding) {
+    summary.error = std::max(summary.measured ? summary.error : 0,
+                             rest_of(norm_from_above(difference, seed), summary.rounding));
+  }
+  return make_report(accuracy, summary);
+}
+
 template <class Scalar, class Policy>
 class Evaluation {
  public:
@@ -118,15 +122,9 @@ class Evaluation {
 
     Summary summary = result.root.summary();
     summary.error = std::hypot(summary.error, asymmetry);
-    // The blocks only guess at their rounding errors, which is not enough where those may decide.
-    const double wanted = allowed_error(accuracy, summary.norm);
-    const bool near_rounding = wanted > summary.rounding && wanted < 16 * floor_factor * summary.rounding;
-    if (is_long || !summary.measured || near_rounding) {
-      const Polynomial<Scalar> difference = expression.minus(Polynomial<Scalar>::of(result));
-      const double known = is_long || !summary.measured ? 0 : summary.error;
-      summary.error = std::max(known, rest_of(norm_from_above(difference, options_.seed), summary.rounding));
-    }
-    result.report = make_report(accuracy, summary);
+    summary.measured = summary.measured && !is_long;
+    result.report =
+        checked_report(accuracy, summary, expression.minus(Polynomial<Scalar>::of(result)), options_.seed);
     context.finish();
     return result;
   }

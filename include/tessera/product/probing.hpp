@@ -1,4 +1,5 @@
-// Norms of whole expressions, estimated by applying them to Gaussian vectors.
+// Norms of whole expressions, estimated by applying them to Gaussian vectors. An expression is a
+// `Polynomial`, or has its members.
 #pragma once
 
 #include <algorithm>
@@ -9,19 +10,19 @@
 namespace tessera::detail {
 
 /// `expression` times `x`.
-template <class Scalar>
-Matrix<Scalar> image_of(const Polynomial<Scalar>& expression, Input<Scalar> x) {
+template <class Expression, class Scalar = typename Expression::Scalar>
+Matrix<Scalar> image_of(const Expression& expression, Input<Scalar> x) {
   Scratch scratch;
   const View<Scalar> y = scratch.panel<Scalar>(expression.rows->size(), x.cols);
   set_zero(y);
   expression.add_applied_to(y, Scalar(1), to_panel(x, scratch));
-  if (!is_finite(norm(y))) throw NumericalError("the result overflows its scalar type; scale the input down");
+  if (!is_finite(norm(y))) fail_on_overflow();
   return to_matrix(y);
 }
 
 /// `expression` times `count` Gaussian vectors that no operand has seen.
-template <class Scalar>
-Matrix<Scalar> probe(const Polynomial<Scalar>& expression, std::uint64_t seed, Index count) {
+template <class Expression, class Scalar = typename Expression::Scalar>
+Matrix<Scalar> probe(const Expression& expression, std::uint64_t seed, Index count) {
   Random random(hash(seed, expression.fingerprint(), count));
   return image_of(expression, view(random.gaussian<Scalar>(count, expression.cols->size())).transpose());
 }
@@ -40,15 +41,15 @@ double root_mean_square(const Matrix<Scalar>& images, double errors) {
 }
 
 /// An estimate of the Frobenius norm that errs on the high side, as one of an error should.
-template <class Scalar>
-double norm_from_above(const Polynomial<Scalar>& expression, std::uint64_t seed) {
+template <class Expression, class Scalar = typename Expression::Scalar>
+double norm_from_above(const Expression& expression, std::uint64_t seed) {
   return root_mean_square(probe(expression, seed, 32), 3);
 }
 
 /// An estimate that errs on the low side, as the base of a tolerance should. Probes alone scatter widely
 /// where a few singular values dominate, so those are taken exactly, and the probes see only the rest.
-template <class Scalar>
-double norm_from_below(const Polynomial<Scalar>& expression, std::uint64_t seed, double standard_errors = 4) {
+template <class Expression, class Scalar = typename Expression::Scalar>
+double norm_from_below(const Expression& expression, std::uint64_t seed, double standard_errors = 4) {
   constexpr Index half = 12;
   Matrix<Scalar> images = probe(expression, seed, 2 * half);
   const double factor = normaliser<Scalar>(norm(view(images)));

@@ -38,9 +38,7 @@ constexpr bool check_policy() {
 
 template <class Scalar>
 Budget budget_for(const BlockSum<Scalar>& sum, const BlockCluster& target, const Context& context) {
-  if (!is_finite(from_real<Scalar>(sum.size()))) {
-    throw NumericalError("the result overflows its scalar type; scale the input down");
-  }
+  if (!is_finite(from_real<Scalar>(sum.size()))) fail_on_overflow();
   Budget budget = context.budget(target, rounding_error<Scalar>(sum.size()));
   if (sum.rank_hint() > 0 && !budget.is_fixed_rank()) {
     budget.expected_rank = std::min(sum.rank_hint(), 2 * budget.expected_rank);

@@ -43,13 +43,8 @@ struct FactorData {
 
   /// Solves into `x`, and overwrites `b`.
   void solve(View<Scalar> x, View<Scalar> b) const {
-    solve_in_place(lower.triangle(), b);
-    if (middle) {
-      assign_applied(x, Scalar(1), middle_inverse->view(), b);
-    } else {
-      copy(x, b);
-    }
-    solve_in_place(upper.triangle(), x);
+    solve_factored(lower.triangle(), middle ? middle_inverse->view() : BlockView<Scalar>(), upper.triangle(),
+                   x, b);
   }
 };
 

@@ -7,10 +7,35 @@
 
 namespace tessera {
 
+namespace detail {
+
+/// What Eigen asks of a preconditioner beyond `compute` and `solve`.
+template <class Derived>
+class PreconditionerBase {
+ public:
+  template <class Operand>
+  Derived& analyzePattern(const Operand& /*a*/) {  // NOLINT(readability-identifier-naming)
+    return static_cast<Derived&>(*this);
+  }
+  template <class Operand>
+  Derived& factorize(const Operand& a) {
+    return static_cast<Derived&>(*this).compute(a);
+  }
+  Eigen::ComputationInfo info() const { return Eigen::Success; }
+
+ protected:
+  static void require_factors(bool present) {
+    if (!present)
+      throw InvalidArgument("the preconditioner has no factors yet; call compute on the solver first");
+  }
+};
+
+}  // namespace detail
+
 /// For example `Eigen::GMRES<HMatrix<double>, Preconditioner<double>>`. The solver's `compute` factorises the
 /// operator coarsely, unless `solver.preconditioner().use(f)` has supplied the factors.
 template <class Scalar>
-class Preconditioner {
+class Preconditioner : public detail::PreconditionerBase<Preconditioner<Scalar>> {
  public:
   Preconditioner() = default;
 
@@ -41,21 +66,9 @@ class Preconditioner {
 
   template <class Dense>
   detail::Image<Scalar, Dense> solve(const Eigen::MatrixBase<Dense>& b) const {
-    if (!factors_)
-      throw InvalidArgument("the preconditioner has no factors yet; call compute on the solver first");
+    this->require_factors(factors_.has_value());
     return factors_->solve(b, options_);
   }
-
-  // The rest of what Eigen asks for.
-  template <class Operand>
-  Preconditioner& analyzePattern(const Operand& /*a*/) {  // NOLINT(readability-identifier-naming)
-    return *this;
-  }
-  template <class Operand>
-  Preconditioner& factorize(const Operand& a) {
-    return compute(a);
-  }
-  Eigen::ComputationInfo info() const { return Eigen::Success; }
 
  private:
   std::optional<Factorization<Scalar>> factors_;

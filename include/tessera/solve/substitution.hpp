@@ -59,6 +59,19 @@ void solve_in_place(const Triangle<Scalar>& t, View<Scalar> x) {
   for (Index i = 0; i < x.rows; ++i) copy(x.row(t.lower ? i : order[i]), y.row(i));
 }
 
+/// x = upper^-1 middle_inverse lower^-1 b, where the middle factor need not exist. Overwrites `b`.
+template <class Scalar>
+void solve_factored(const Triangle<Scalar>& lower, const BlockView<Scalar>& middle_inverse,
+                    const Triangle<Scalar>& upper, View<Scalar> x, View<Scalar> b) {
+  solve_in_place(lower, b);
+  if (middle_inverse.exists()) {
+    assign_applied(x, Scalar(1), middle_inverse, b);
+  } else {
+    copy(x, b);
+  }
+  solve_in_place(upper, x);
+}
+
 enum class Side { left, right };
 
 /// Solves T X = S or X T = S for a sum-expression S. Each block of X is what remains of S there, truncated

@@ -1,0 +1,79 @@
+// From a kernel to a distributed H-matrix. Each rank evaluates the entries of its own tiles.
+#pragma once
+
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "tessera/matrix/assemble.hpp"
+#include "tessera/mpi/exchange.hpp"
+#include "tessera/mpi/hmatrix.hpp"
+
+namespace tessera {
+namespace detail {
+
+template <class Scalar>
+DistributedData<Scalar> assemble_tiles(const std::shared_ptr<const Communicator>& ranks,
+                                       const Partition& partition, const KernelSource<Scalar>& kernel,
+                                       const Accuracy& accuracy, const Options& options) {
+  ranks->require_same(
+      hash(fingerprint_of(partition, accuracy, options), sizeof(Scalar), is_complex<Scalar>, kernel.symmetry),
+      "blocks, kind of kernel, accuracy and seed");
+  const auto layout = std::make_shared<const Layout>(partition, ranks->size());
+  const std::vector<BlockCluster> places = layout->blocks(layout->owned_by(ranks->rank()));
+  std::vector<Tile<Scalar>> tiles(places.size());
+  Exchange exchange(*ranks);
+  with_threads(options.threads, [&] {
+    Assembly<Scalar> assembly(partition, places, kernel.entries, kernel.symmetry, accuracy,
+                              exchange.answering(options));
+    assembly.survey([&](Eigen::VectorXd& norms) { ranks->sum_in_squares(norms); });
+    exchange.run([&] {
+      for_each_task(places.size(), true, [&](std::size_t k) {
+        tiles[k] = Tile<Scalar>::packed(assembly.build(places[k]), places[k]);
+      });
+    });
+    assembly.finish();
+  });
+  auto result = DistributedData<Scalar>::of(ranks, layout, std::move(tiles), accuracy, kernel.symmetry);
+  result.local.report = make_report(accuracy, result.local.root.summary());
+  return result;
+}
+
+template <class Scalar, class MakeBlocks>
+mpi::HMatrix<Scalar> assemble_across(MPI_Comm communicator, const MakeBlocks& make_blocks,
+                                     const KernelSource<Scalar>& kernel, const Accuracy& accuracy,
+                                     const Options& options) {
+  const auto ranks = std::make_shared<const Communicator>(communicator);
+  return ranks->together([&] {
+    return Access::make<mpi::HMatrix<Scalar>>(
+        assemble_tiles(ranks, Access::partition(make_blocks()), kernel, accuracy, options));
+  });
+}
+
+}  // namespace detail
+
+namespace mpi {
+
+/// As `tessera::assemble`, across the ranks of `communicator`, which is duplicated. All ranks call it with
+/// the same blocks, accuracy and seed, and with a kernel that can give any entry.
+template <class Scalar = void, class Real, class Kernel>
+auto assemble(MPI_Comm communicator, const BlockClusterTree<Real>& blocks, const Kernel& kernel,
+              const Accuracy& accuracy, const Options& options = {}) {
+  return detail::assemble_across(
+      communicator, [&] { return blocks; }, detail::source_of<Scalar>(kernel), accuracy, options);
+}
+
+/// The same on the default trees over `points`, one point a row.
+template <class Scalar = void, class Points, class Kernel>
+auto assemble(MPI_Comm communicator, const Eigen::MatrixBase<Points>& points, const Kernel& kernel,
+              const Accuracy& accuracy, const Options& options = {}) {
+  const auto make_blocks = [&] {
+    const ClusterTree tree(points);
+    return BlockClusterTree(tree, tree);
+  };
+  return detail::assemble_across(communicator, make_blocks, detail::source_of<Scalar>(kernel), accuracy,
+                                 options);
+}
+
+}  // namespace mpi
+}  // namespace tessera

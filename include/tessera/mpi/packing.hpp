@@ -1,0 +1,96 @@
+// A tile in one run of memory, which is sent as it is and used where it arrives.
+//
+// The run holds the blocks parents first: a record, and then a leaf's numbers, each on a cache line.
+#pragma once
+
+#include <cstring>
+#include <memory>
+#include <utility>
+
+#include "tessera/matrix/exact.hpp"
+
+namespace tessera::detail {
+
+using Bytes = std::shared_ptr<std::byte>;
+
+/// The bytes from `offset` on, which keep all of `bytes` alive.
+inline Bytes bytes_from(const Bytes& bytes, std::size_t offset) { return {bytes, bytes.get() + offset}; }
+
+template <class Scalar>
+class Packing {
+ public:
+  static std::size_t size(const BlockView<Scalar>& block) {
+    std::size_t total = 0;
+    for_each_node(block, [&](const BlockView<Scalar>& node) {
+      total += record_size + Storage<Scalar>::bytes_for(outline(node).count());
+    });
+    return total;
+  }
+
+  /// Writes `size(block)` bytes.
+  static void pack(const BlockView<Scalar>& block, const Bytes& to) {
+    std::size_t at = 0;
+    for_each_node(block, [&](const BlockView<Scalar>& node) {
+      Block<Scalar> copied = outline(node);
+      const Record record{copied.kind, copied.rank, node.summary()};
+      std::memcpy(to.get() + at, &record, sizeof record);
+      copied.data = Storage<Scalar>(copied.count(), bytes_from(to, at + record_size));
+      if (node.is_dense()) copy(copied.entries(), node.entries());
+      if (node.is_low_rank()) {
+        copy(copied.left(), node.left());
+        copy(copied.right(), node.right());
+      }
+      at += record_size + copied.data.bytes();
+    });
+  }
+
+  /// Blocks whose numbers stay in `from`.
+  static BlockRef<Scalar> unpack(const Bytes& from, const BlockCluster& tile) {
+    std::size_t at = 0;
+    return unpack(from, at, tile.row(), tile.col());
+  }
+
+ private:
+  struct Record {
+    BlockKind kind;
+    Index rank;
+    Summary summary;
+  };
+
+  static constexpr std::size_t record_size = 2 * cache_line;
+  static_assert(sizeof(Record) <= record_size);
+
+  template <class Visit>
+  static void for_each_node(const BlockView<Scalar>& block, const Visit& visit) {
+    visit(block);
+    for (std::size_t i = 0; i < part_count(block.row()) && block.is_split(); ++i) {
+      for (std::size_t j = 0; j < part_count(block.col()); ++j) for_each_node(block.child(i, j), visit);
+    }
+  }
+
+  static Block<Scalar> outline(const BlockView<Scalar>& node) {
+    const BlockKind kind = node.is_split()   ? BlockKind::split
+                           : node.is_dense() ? BlockKind::dense
+                                             : BlockKind::low_rank;
+    return {kind, node.row().size(), node.col().size(), node.rank(), Storage<Scalar>(), {}, {}};
+  }
+
+  static BlockRef<Scalar> unpack(const Bytes& from, std::size_t& at, const Cluster& row, const Cluster& col) {
+    Record record{};
+    std::memcpy(&record, from.get() + at, sizeof record);
+    at += record_size;
+    if (record.kind == BlockKind::split) {
+      return join_children<Scalar>(row, col, [&](std::size_t i, std::size_t j) {
+        return unpack(from, at, part(row, i), part(col, j));
+      });
+    }
+    Block<Scalar> leaf{record.kind,       row.size(), col.size(),    record.rank,
+                       Storage<Scalar>(), {},         record.summary};
+    leaf.data = Storage<Scalar>(leaf.count(), bytes_from(from, at));
+    at += leaf.data.bytes();
+    leaf.summary.bytes = sizeof leaf + record_size + leaf.data.bytes();
+    return {std::make_shared<const Block<Scalar>>(std::move(leaf))};
+  }
+};
+
+}  // namespace tessera::detail

@@ -1,0 +1,123 @@
+// Block Jacobi from the diagonal blocks that each rank holds, for Eigen's iterative solvers.
+#pragma once
+
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "tessera/mpi/hmatrix.hpp"
+#include "tessera/solve/elimination.hpp"
+#include "tessera/solve/preconditioner.hpp"
+
+namespace tessera {
+namespace detail {
+
+/// The factors of the largest diagonal blocks that lie wholly on this rank.
+template <class Scalar>
+class LocalFactors {
+ public:
+  LocalFactors(const DistributedData<Scalar>& a, const Accuracy& accuracy, const Options& options)
+      : ranks_(a.tiles->ranks()), partition_(a.local.partition) {
+    require_square(partition_, "a preconditioner");
+    std::vector<BlockView<Scalar>> blocks;
+    collect(a, a.tiles->layout().root(), a.local.view(), blocks);
+    const Symmetry symmetry =
+        is_complex<Scalar> || a.local.symmetry == Symmetry::general ? a.local.symmetry : Symmetry::hermitian;
+    mirror_ = mirror(symmetry);
+    Context context("precondition", partition_, accuracy, options, a.local.root.summary().fingerprint,
+                    symmetry, places_);
+    context.set_norm(a.local.root.summary().norm);
+    const Randomized policy;
+    Elimination<Scalar, Randomized> elimination(symmetry == Symmetry::general ? Method::lu : Method::ldlt,
+                                                partition_.rows()->size(), policy, context);
+    factors_.resize(blocks.size());
+    for_each_task(blocks.size(), true, [&](std::size_t k) {
+      factors_[k] = elimination.factor(BlockSum<Scalar>(blocks[k].row(), blocks[k].col(), {{1, blocks[k]}}),
+                                       places_[k], blocks[k]);
+    });
+    order_ = elimination.order();
+    context.finish();
+  }
+
+  template <class Dense>
+  Image<Scalar, Dense> solve(const Eigen::MatrixBase<Dense>& b, int threads) const {
+    return summed_over<Scalar>(*ranks_, partition_, b, threads, [&](View<Scalar> x, View<Scalar> rhs) {
+      for_each_task(places_.size(), true, [&](std::size_t k) {
+        const Cluster& cluster = places_[k].row();
+        const auto on = [&](const BlockRef<Scalar>& ref) { return BlockView<Scalar>(ref, cluster, cluster); };
+        const auto& f = factors_[k];
+        const Triangle<Scalar> lower{on(f.lower), true, order_.data()};
+        solve_factored(lower, f.middle_inverse.block ? on(f.middle_inverse) : BlockView<Scalar>(),
+                       f.upper.block ? Triangle<Scalar>{on(f.upper), false} : lower.as(mirror_),
+                       x.middle_rows(cluster.offset(), cluster.size()),
+                       rhs.middle_rows(cluster.offset(), cluster.size()));
+      });
+    });
+  }
+
+ private:
+  void collect(const DistributedData<Scalar>& a, const LayoutNode& node, const BlockView<Scalar>& block,
+               std::vector<BlockView<Scalar>>& blocks) {
+    if (!a.tiles->range().meets(node.tiles) || block.row().size() == 0) return;
+    if (a.tiles->range().contains(node.tiles)) {
+      places_.push_back(a.orientation.transposed ? node.block.transpose() : node.block);
+      blocks.push_back(block);
+      return;
+    }
+    for (std::size_t k = 0; k < part_count(block.row()); ++k)
+      collect(a, node.child(k, k), block.child(k, k), blocks);
+  }
+
+  std::shared_ptr<const Communicator> ranks_;
+  Partition partition_;
+  std::vector<BlockCluster> places_;
+  std::vector<typename Elimination<Scalar, Randomized>::Factors> factors_;
+  Eigen::VectorX<Index> order_;
+  Orientation mirror_;
+};
+
+}  // namespace detail
+
+namespace mpi {
+
+/// For example `Eigen::GMRES<mpi::HMatrix<double>, mpi::Preconditioner<double>>`. All ranks run the same
+/// solver on the same vectors. A matrix with a declared symmetry gets a symmetric preconditioner, as CG
+/// needs.
+template <class Scalar>
+class Preconditioner : public detail::PreconditionerBase<Preconditioner<Scalar>> {
+ public:
+  Preconditioner() = default;
+  explicit Preconditioner(const HMatrix<Scalar>& a) { compute(a); }
+
+  /// The accuracy at which `compute` factorises. The default is `relative(1e-2)`.
+  void set_accuracy(const Accuracy& accuracy, const Options& options = {}) {
+    accuracy_ = accuracy;
+    options_ = options;
+  }
+
+  Preconditioner& compute(const HMatrix<Scalar>& a) {
+    const detail::DistributedData<Scalar>& data = detail::distributed(a);
+    factors_ = data.ranks().together([&] {
+      std::shared_ptr<const detail::LocalFactors<Scalar>> factors;
+      detail::with_threads(options_.threads, [&] {
+        factors = std::make_shared<const detail::LocalFactors<Scalar>>(data, accuracy_, options_);
+      });
+      return factors;
+    });
+    return *this;
+  }
+
+  template <class Dense>
+  detail::Image<Scalar, Dense> solve(const Eigen::MatrixBase<Dense>& b) const {
+    this->require_factors(factors_ != nullptr);
+    return factors_->solve(b, options_.threads);
+  }
+
+ private:
+  std::shared_ptr<const detail::LocalFactors<Scalar>> factors_;
+  Accuracy accuracy_ = Accuracy::relative(1e-2);
+  Options options_;
+};
+
+}  // namespace mpi
+}  // namespace tessera

@@ -1,0 +1,150 @@
+#include <Eigen/IterativeLinearSolvers>
+#include <unsupported/Eigen/IterativeSolvers>
+
+#include "mpi/ranks.hpp"
+
+namespace test {
+namespace {
+
+TEMPLATE_LIST_TEST_CASE("Assembly and product across ranks agree with the serial ones in every mode", "[mpi]",
+                        TwoScalars) {
+  using Scalar = TestType;
+  const Eigen::MatrixXd x = on_sphere(500, 3);
+  const auto blocks = blocks_on(x, x, 8);
+  const Dense<Scalar> entries = kernel_matrix<Scalar>(Kind::skew, x, x);
+  const double tol = 100 * usual<Scalar>;
+  for (const Accuracy& accuracy : {Accuracy::relative(tol), Accuracy::normwise(tol), Accuracy::rank(3)}) {
+    const mpi::HMatrix<Scalar> a = spread(blocks, entries, accuracy);
+    const HMatrix<Scalar> serial = assemble(blocks, Kernel<Scalar>(Table<Scalar>{entries}), accuracy);
+    const mpi::HMatrix<Scalar> c = mpi::multiply(a, a, accuracy, on_threads(1 + own_rank() % 2));
+    const HMatrix<Scalar> square = multiply(serial, serial, accuracy);
+    if (accuracy.mode() != Accuracy::Mode::rank) {
+      check_result(a, wide(entries), tol);
+      check_result(c, Wide<Scalar>(wide(a) * wide(a)), tol);
+    }
+    // Budgets and seeds are global, so the two differ by far less than their error.
+    CHECK(distance(wide(a), wide(serial)) <= 0.1 * serial.report().error);
+    CHECK(distance(wide(c), wide(square)) <= 0.1 * square.report().error);
+    CHECK(std::abs(c.report().error / square.report().error - 1) < 0.01);
+    CHECK(std::abs(c.norm() / square.norm() - 1) < 1e-4);
+    CHECK(c.max_rank() == square.max_rank());
+  }
+}
+
+TEMPLATE_LIST_TEST_CASE("Oblong matrices on three trees apply, multiply and add, also as adjoints", "[mpi]",
+                        TwoScalars) {
+  using Scalar = TestType;
+  const double tol = usual<Scalar>;
+  const Accuracy accuracy = Accuracy::relative(tol);
+  const tessera::ClusterTree x(in_cube(310, 2, 1), {12});
+  const tessera::ClusterTree y(in_cube(200, 2, 2), {5, tessera::Splitting::midpoint, 3});
+  const tessera::ClusterTree z(in_cube(45, 2, 3), {20});
+  const Dense<Scalar> left = kernel_matrix<Scalar>(Kind::skew, in_cube(310, 2, 1), in_cube(200, 2, 2));
+  const auto a = spread<Scalar>({x, y}, left);
+  const auto coarse = spread<Scalar>({x, y, tessera::WeakAdmissibility{}}, left);
+  const auto b =
+      spread<Scalar>({y, z}, kernel_matrix<Scalar>(Kind::coulomb, in_cube(200, 2, 2), in_cube(45, 2, 3)));
+  const Dense<Scalar> v = gaussian<Scalar>(310, 1);
+  CHECK(distance<Scalar>(a.apply_adjoint(v), left.adjoint() * v) < 3 * tol);
+  CHECK(distance<Scalar>(a.transpose() * v, left.transpose() * v) < 3 * tol);
+  check_result(mpi::multiply(a, b, accuracy), Wide<Scalar>(wide(a) * wide(b)), tol);
+  check_result(mpi::multiply(coarse, b, accuracy), Wide<Scalar>(wide(coarse) * wide(b)), tol);
+  check_result(mpi::multiply(a.adjoint(), a, accuracy), Wide<Scalar>(wide(a).adjoint() * wide(a)), tol);
+  check_result(mpi::multiply(b.transpose(), coarse.adjoint(), accuracy),
+               Wide<Scalar>(wide(b).transpose() * wide(coarse).adjoint()), tol);
+  check_result(mpi::add(a, coarse.conjugate(), accuracy), Wide<Scalar>(wide(a) + wide(coarse).conjugate()),
+               tol);
+  check_result(mpi::add(2, coarse, -0.5, a, accuracy), Wide<Scalar>(2 * wide(coarse) - 0.5 * wide(a)), tol);
+  CHECK_ERROR(mpi::multiply(a, a, accuracy), tessera::InvalidArgument, "the columns of the left factor");
+}
+
+TEST_CASE("An unchecked compressor gets a report that is measured across the ranks", "[mpi]") {
+  const Eigen::MatrixXd x = in_cube(400, 2);
+  const auto a = spread(blocks_on(x, x, 8), kernel_matrix<double>(Kind::skew, x, x));
+  const auto c = mpi::multiply(a, a, Accuracy::rank(2), {}, tessera::Randomized::as_published());
+  check_report<double>(c.report(), distance<double>(wide(c), wide(a) * wide(a)));
+}
+
+TEST_CASE("There may be more ranks than tiles", "[mpi]") {
+  for (const Index n : {0, 1, 2, 9}) {
+    const Eigen::MatrixXd x = in_cube(n, 2);
+    const Dense<double> entries = shifted_matrix<double>(Kind::skew, x);
+    const auto a = spread(blocks_on(x, x, 8), entries, Accuracy::normwise(1e-8));
+    check_result(mpi::multiply(a, a, Accuracy::normwise(1e-8)), Dense<double>(entries * entries), 1e-7);
+    check_result(mpi::add(a, a, Accuracy::relative(1e-8)), Dense<double>(2 * entries), 1e-7);
+    if (n <= 8)
+      CHECK(distance<double>(mpi::Preconditioner<double>(a).solve(entries), Dense<double>::Identity(n, n)) <
+            1e-12);
+  }
+}
+
+TEST_CASE("A rank stores its share, and fetches nothing for a sum on one partition", "[mpi]") {
+  const Eigen::MatrixXd x = in_cube(20000, 1);
+  const Kernel<double> kernel = [&](Index i, Index j) { return 1 / (1e-3 + std::abs(x(i) - x(j))); };
+  const auto a = mpi::assemble(MPI_COMM_WORLD, x, kernel, Accuracy::relative(1e-6));
+  CHECK(static_cast<double>(a.local_bytes()) < (1.2 / rank_count() + 0.05) * static_cast<double>(a.bytes()));
+  CHECK(tessera::detail::distributed(mpi::add(a, a, Accuracy::relative(1e-6))).fetched == 0);
+  std::ostringstream text;
+  text << a;
+  CHECK_THAT(text.str(), mentions("20000 x 20000 distributed H-matrix"));
+}
+
+TEST_CASE("Two steps and a rank's own tiles are less than an operand", "[mpi]") {
+  using namespace tessera::detail;
+  const Eigen::MatrixXd x = on_sphere(6000, 3);
+  const Layout layout(Access::partition(blocks_on(x, x, 8)), rank_count() + 1);
+  std::vector<std::size_t> sizes;
+  for (const BlockCluster& tile : layout.tiles())
+    sizes.push_back(static_cast<std::size_t>(Layout::cost(tile)));
+  const std::vector<Stock> stocks = {{&layout, &sizes}};
+  const std::vector<Use> uses = {{0, false, true, false}, {0, false, false, true}};
+  const TileRange own = layout.owned_by(own_rank());
+  std::size_t next = own.first;
+  std::size_t largest = 0;
+  for (const Step& step :
+       schedule(layout, stocks, uses, own_rank(), step_budget(stocks, uses, rank_count() + 1))) {
+    CHECK(std::exchange(next, step.tiles.last) == step.tiles.first);
+    largest = std::max(largest, step.bytes);
+  }
+  CHECK(next == own.last);
+  CHECK(std::accumulate(&sizes[own.first], sizes.data() + own.last, 2 * largest) <
+        std::accumulate(sizes.begin(), sizes.end(), std::size_t{0}));
+}
+
+TEST_CASE("GMRES and CG converge in fewer steps with the local factors", "[mpi]") {
+  using Matrix = mpi::HMatrix<double>;
+  const Eigen::MatrixXd x = in_cube(500, 2);
+  const Eigen::VectorXd b = gaussian(500, 1);
+  const auto check_solver = [&](auto& solver, auto& plain, const Matrix& a) {
+    solver.preconditioner().set_accuracy(Accuracy::relative(1e-4));
+    const Eigen::VectorXd found = solver.setTolerance(1e-11).compute(a).solve(b);
+    const Eigen::VectorXd slow = plain.setTolerance(1e-11).compute(a).solve(b);
+    const Dense<double> exact = wide(a).partialPivLu().solve(b);
+    CHECK(solver.info() == Eigen::Success);
+    CHECK(distance<double>(found, exact) < 1e-8);
+    CHECK(distance<double>(slow, exact) < 1e-8);
+    CHECK(solver.iterations() < plain.iterations());
+  };
+  const Eigen::VectorXd weights = 2 * in_cube(500, 1, 7);
+  const Dense<double> definite = weights.array().exp().matrix().asDiagonal() *
+                                 shifted_matrix<double>(Kind::coulomb, x) *
+                                 weights.array().exp().matrix().asDiagonal();
+  const Matrix half =
+      mpi::assemble(MPI_COMM_WORLD, blocks_on(x, x, 8),
+                    tessera::symmetric(Kernel<double>(Table<double>{definite})), Accuracy::relative(1e-6));
+  check_result(half, definite, 1e-6);
+  CHECK(distance<double>(wide(half), wide(half).transpose()) < 1e-14);
+  Eigen::ConjugateGradient<Matrix, Eigen::Lower | Eigen::Upper, mpi::Preconditioner<double>> cg;
+  Eigen::ConjugateGradient<Matrix, Eigen::Lower | Eigen::Upper, Eigen::IdentityPreconditioner> plain_cg;
+  check_solver(cg, plain_cg, half);
+
+  Eigen::GMRES<Matrix, mpi::Preconditioner<double>> gmres;
+  Eigen::GMRES<Matrix, Eigen::IdentityPreconditioner> plain_gmres;
+  check_solver(gmres, plain_gmres,
+               spread<double>(blocks_on(x, x, 8), weights.array().exp().matrix().asDiagonal() *
+                                                      shifted_matrix<double>(Kind::skew, x))
+                   .transpose());
+}
+
+}  // namespace
+}  // namespace test
