@@ -31,11 +31,17 @@ struct Budget {
   std::uint64_t seed = 0;
   double relative_cap = std::numeric_limits<double>::max();  ///< The most that `relative` may amount to.
 
+  double spent = 0;  ///< Error that the block carries already, which is taken off in full.
+
+  /// The share of the tolerance that may be spent so. A block that carries more is to be made again.
+  static constexpr double most_spent = 0.3;
+
   bool is_fixed_rank() const { return relative == 0 && absolute == 0 && max_rank != unlimited; }
 
   /// What approximation may add to the rounding error of a block of norm `norm`.
   double tolerance(double norm) const {
-    return std::max(rest_of(std::max(std::min(relative * norm, relative_cap), absolute), floor / 2), floor);
+    const double whole = rest_of(std::max(std::min(relative * norm, relative_cap), absolute), floor / 2);
+    return std::max(whole - std::min(spent, most_spent * whole), floor);
   }
 
   /// Makes the relative part refer to `norm`. The block's own norm counts only up to the error `cap`.
@@ -48,7 +54,7 @@ struct Budget {
   Budget scaled(double factor) const {
     const double cap =
         relative_cap < std::numeric_limits<double>::max() ? relative_cap * factor : relative_cap;
-    return {relative, absolute * factor, floor * factor, max_rank, expected_rank, seed, cap};
+    return {relative, absolute * factor, floor * factor, max_rank, expected_rank, seed, cap, spent * factor};
   }
 };
 

@@ -20,6 +20,8 @@ struct Compressed {
   LowRank<Scalar> factors;
   Matrix<Scalar> dense = {};  ///< The exact block, in place of the factors, where it does not compress.
   bool measured = true;       ///< False where `factors.error` is unknown.
+
+  double norm() const { return dense.size() > 0 ? detail::norm(view(dense)) : factors.norm; }
 };
 
 template <class Scalar>
@@ -39,7 +41,7 @@ class Compression {
 
  private:
   static Compressed<Scalar> checked(Sketch<Scalar>& sketch) {
-    // Whatever the compressor missed is found by sampling, so a weak one costs time and never accuracy.
+    // Whatever the compressor missed is found by sampling, so short of a rank cap a weak one only costs time.
     while (!sketch.is_complete()) sketch.sample(std::max<Index>(8, sketch.size() / 2));
     if (!sketch.is_accurate() && sketch.size() >= sketch.hopeless_size()) return {{}, sketch.op_.to_dense()};
 

@@ -55,6 +55,12 @@ Scalar conj_if(bool wanted, Scalar x) {
   }
 }
 
+/// The type of the same kind in single precision, and whether that is another one.
+template <class Scalar>
+using Single = std::conditional_t<is_complex<Scalar>, std::complex<float>, float>;
+template <class Scalar>
+inline constexpr bool has_single = !std::is_same_v<Scalar, Single<Scalar>>;
+
 template <class Scalar>
 Scalar from_real(double x) {
   return Scalar(static_cast<RealOf<Scalar>>(x));

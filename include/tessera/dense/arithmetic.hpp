@@ -56,13 +56,30 @@ void copy(View<Scalar> to, Input<Scalar> from) {
 
 template <class Scalar>
 void scale(View<Scalar> x, Given<Scalar> factor) {
-  if (factor != Scalar(1)) for_each_entry(x, [&](Index i, Index j) { x.at(i, j) *= factor; });
+  if (factor == Scalar(1) || x.empty()) return;
+  if (runs_down(x)) x = x.transpose();
+  if (x.col_step == 1) return kernels<Scalar>().scale(x, factor);
+  for_each_entry(x, [&](Index i, Index j) { x.at(i, j) *= factor; });
 }
 
 /// to += alpha from.
 template <class Scalar>
 void add(View<Scalar> to, Given<Scalar> alpha, Input<Scalar> from) {
   for_each_entry(to, [&](Index i, Index j) { to.at(i, j) += alpha * from.value(i, j); });
+}
+
+/// to = factor * from in single precision, both with contiguous rows.
+template <class Scalar>
+void narrow_copy(View<Single<Scalar>> to, double factor, Input<Scalar> from) {
+  kernels<Scalar>().narrow(to, static_cast<RealOf<Scalar>>(factor), from);
+}
+
+/// to += factor * from, where the rows of `from` are contiguous.
+template <class Scalar>
+void widen_add(View<Scalar> to, double factor, Input<Single<Scalar>> from) {
+  const auto own = static_cast<RealOf<Scalar>>(factor);
+  if (to.col_step == 1) return kernels<Scalar>().widen(to, own, from);
+  for_each_entry(to, [&](Index i, Index j) { to.at(i, j) += own * static_cast<Scalar>(from.at(i, j)); });
 }
 
 template <class T>
@@ -102,7 +119,7 @@ void multiply_in_pieces(const Gemm<Scalar>& g) {
 }
 
 /// c = alpha a b or c += alpha a b, where the rows or the columns of c are contiguous.
-/// The order of every sum depends only on shapes, strides and whether there is a `next` to prefetch.
+/// The order of every sum depends only on shapes and strides.
 template <class Scalar>
 void multiply_into(View<Scalar> c, Write write, Given<Scalar> alpha, Input<Scalar> a, Input<Scalar> b,
                    const Given<Scalar>* next = nullptr) {
@@ -115,8 +132,9 @@ void multiply_into(View<Scalar> c, Write write, Given<Scalar> alpha, Input<Scala
                              : Gemm<Scalar>{c, a, b, alpha, write, next};
   if (g.c.rows == 1 && g.a.col_step == 1 && g.b.row_step == 1 && g.a.cols > 1)
     return kernels<Scalar>().dots(g);
-  const bool fits = g.a.cols <= 256 && g.c.rows <= 256;
-  if (g.b.col_step == 1 && (fits || g.next != nullptr)) return kernels<Scalar>().gemm(g);
+  // The factors of a low-rank block are thin enough to be read in one go.
+  const bool fits = std::max(g.a.cols, g.c.rows) <= 256 || std::min(g.a.cols, g.c.rows) <= 64;
+  if (g.b.col_step == 1 && fits) return kernels<Scalar>().gemm(g);
   multiply_in_pieces(g);
 }
 
@@ -161,6 +179,13 @@ double norm(View<T> x) {
   double sum = 0;
   for_each_entry(x, [&](Index i, Index j) { sum += square(size_at(i, j) / largest); });
   return largest * std::sqrt(sum);
+}
+
+/// Bounds on the lengths of the columns of `x`, whose rows are contiguous. They are tight unless squares
+/// leave the range of the type.
+template <class Scalar>
+void column_lengths(View<const Scalar> x, double* lengths) {
+  kernels<Scalar>().lengths(x, lengths);
 }
 
 /// A power of two near 1 / size. Scaling by it is exact, and keeps squares within range.

@@ -39,6 +39,13 @@ struct Kernels {
   void (*copy)(const View<Scalar>& to, const View<const Scalar>& from);
   /// Copies the stored numbers from contiguous columns to contiguous rows.
   void (*transpose)(const View<Scalar>& to, const View<const Scalar>& from);
+  /// x *= factor, for contiguous rows.
+  void (*scale)(const View<Scalar>& x, Scalar factor);
+  /// to = factor * from, and to += factor * from, between contiguous rows of two precisions.
+  void (*narrow)(const View<Single<Scalar>>& to, Real factor, const View<const Scalar>& from);
+  void (*widen)(const View<Scalar>& to, Real factor, const View<const Single<Scalar>>& from);
+  /// The lengths of the columns, for contiguous rows. Squares that underflow count as the smallest number.
+  void (*lengths)(const View<const Scalar>& x, double* lengths);
   /// x^H y.
   Scalar (*dot)(const Scalar* x, const Scalar* y, Index size);
   /// For each contiguous column x_j of nonzero weight: r_j = q^H x_j, x_j -= r_j q, weight_j = |x_j|^2.

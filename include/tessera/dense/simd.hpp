@@ -1,6 +1,7 @@
 // One vector type for each instruction set, all with the same few operations.
 #pragma once
 
+#include <cmath>
 #include <cstring>
 
 #include "tessera/core/types.hpp"
@@ -47,6 +48,10 @@ struct Simd {
     for (int i = 0; i < count; ++i) p[i] = v[i];
   }
   static Vector fma(Vector a, Vector b, Vector c) { return a * b + c; }
+  static Vector sqrt(Vector v) {
+    for (int i = 0; i < lanes; ++i) v[i] = std::sqrt(v[i]);
+    return v;
+  }
   static Vector swap_pairs(Vector v) {
     if constexpr (lanes == 2) {
       return Vector{v[1], v[0]};
@@ -105,6 +110,7 @@ struct Simd<double> {
   TESSERA_AVX2 static void store(double* p, Vector v) { _mm256_storeu_pd(p, v); }
   TESSERA_AVX2 static void store(double* p, Vector v, Mask m) { _mm256_maskstore_pd(p, m, v); }
   TESSERA_AVX2 static Vector fma(Vector a, Vector b, Vector c) { return _mm256_fmadd_pd(a, b, c); }
+  TESSERA_AVX2 static Vector sqrt(Vector v) { return _mm256_sqrt_pd(v); }
   TESSERA_AVX2 static Vector swap_pairs(Vector v) { return _mm256_permute_pd(v, 0x5); }
   TESSERA_AVX2 static double sum(Vector v) {
     return portable::Simd<double>::sum(_mm256_castpd256_pd128(v) + _mm256_extractf128_pd(v, 1));
@@ -132,6 +138,7 @@ struct Simd<float> {
   TESSERA_AVX2 static void store(float* p, Vector v) { _mm256_storeu_ps(p, v); }
   TESSERA_AVX2 static void store(float* p, Vector v, Mask m) { _mm256_maskstore_ps(p, m, v); }
   TESSERA_AVX2 static Vector fma(Vector a, Vector b, Vector c) { return _mm256_fmadd_ps(a, b, c); }
+  TESSERA_AVX2 static Vector sqrt(Vector v) { return _mm256_sqrt_ps(v); }
   TESSERA_AVX2 static Vector swap_pairs(Vector v) { return _mm256_permute_ps(v, 0xB1); }
   TESSERA_AVX2 static float sum(Vector v) {
     return portable::Simd<float>::sum(_mm256_castps256_ps128(v) + _mm256_extractf128_ps(v, 1));
@@ -168,6 +175,7 @@ struct Simd<double> {
   TESSERA_AVX512 static void store(double* p, Vector v) { _mm512_storeu_pd(p, v); }
   TESSERA_AVX512 static void store(double* p, Vector v, Mask m) { _mm512_mask_storeu_pd(p, m, v); }
   TESSERA_AVX512 static Vector fma(Vector a, Vector b, Vector c) { return _mm512_fmadd_pd(a, b, c); }
+  TESSERA_AVX512 static Vector sqrt(Vector v) { return _mm512_maskz_sqrt_pd(0xFF, v); }
   TESSERA_AVX512 static Vector swap_pairs(Vector v) { return _mm512_maskz_permute_pd(0xFF, v, 0x55); }
   TESSERA_AVX512 static __m256d lower(Vector v) { return _mm512_maskz_extractf64x4_pd(0xFF, v, 0); }
   TESSERA_AVX512 static __m256d upper(Vector v) { return _mm512_maskz_extractf64x4_pd(0xFF, v, 1); }
@@ -193,6 +201,7 @@ struct Simd<float> {
   TESSERA_AVX512 static void store(float* p, Vector v) { _mm512_storeu_ps(p, v); }
   TESSERA_AVX512 static void store(float* p, Vector v, Mask m) { _mm512_mask_storeu_ps(p, m, v); }
   TESSERA_AVX512 static Vector fma(Vector a, Vector b, Vector c) { return _mm512_fmadd_ps(a, b, c); }
+  TESSERA_AVX512 static Vector sqrt(Vector v) { return _mm512_maskz_sqrt_ps(0xFFFF, v); }
   TESSERA_AVX512 static Vector swap_pairs(Vector v) { return _mm512_maskz_permute_ps(0xFFFF, v, 0xB1); }
   TESSERA_AVX512 static float sum(Vector v) {
     const __m512d bits = _mm512_castps_pd(v);

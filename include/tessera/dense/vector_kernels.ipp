@@ -12,7 +12,9 @@ struct VectorKernels {
   static constexpr int parts = is_complex<Scalar> ? 2 : 1;
   static constexpr int max_rows = 8;
 
-  static Kernels<Scalar> table() { return {gemm, dots, copy, transpose, dot, deflate, forward, rotate}; }
+  static Kernels<Scalar> table() {
+    return {gemm, dots, copy, transpose, scale, narrow, widen, lengths, dot, deflate, forward, rotate};
+  }
 
   static const Real* reals(const Scalar* p) { return reinterpret_cast<const Real*>(p); }
   static Real* reals(Scalar* p) { return reinterpret_cast<Real*>(p); }
@@ -21,6 +23,13 @@ struct VectorKernels {
   static std::uintptr_t address(const Scalar* p) { return reinterpret_cast<std::uintptr_t>(p); }
   __attribute__((always_inline)) static void prefetch(std::uintptr_t at) {
     __builtin_prefetch(reinterpret_cast<const void*>(at), 0, 2);  // NOLINT(performance-no-int-to-ptr)
+  }
+
+  /// Hides where a pointer came from. GCC would otherwise work out every address of a tile ahead, and spill
+  /// them.
+  template <class T>
+  __attribute__((always_inline)) static void conceal(T*& pointer) {
+    asm("" : "+r"(pointer));
   }
 
   TESSERA_TARGET static Vector alternate(Real even, Real odd) {
@@ -61,19 +70,21 @@ struct VectorKernels {
     const Index a_down = g.a.row_step * parts;
     const Index a_across = g.a.col_step * parts;
     const Index b_down = g.b.row_step * parts;
-    const Index c_down = g.c.row_step * parts;
-    const bool adds = g.write == Write::add;
     const std::uintptr_t next_step = g.next == nullptr ? 0 : Rows * sizeof(Scalar);
     std::uintptr_t next =
         g.next == nullptr ? address(g.a.data) : address(g.next) + to_size(i * g.a.cols) * sizeof(Scalar);
-    for (; count > 0; --count, i += Rows) {
+    const Real* a_start = reals(g.a.data) + i * a_down;
+    Real* c = reals(g.c.data + i * g.c.row_step) + j;
+    for (;;) {
       Vector sum[std::size_t{Rows * parts}][std::size_t{Vectors}];
 #pragma GCC unroll 24
       for (int k = 0; k < Rows * parts * Vectors; ++k) sum[k / Vectors][k % Vectors] = Vector{};
-      const Real* a = reals(g.a.data) + i * a_down;
+      // One pointer for every four rows of a, which the addressing modes can reach from it.
+      const Real* a[2] = {a_start, a_start + (Rows > 4 ? 4 * a_down : 0)};
       const Real* b = reals(g.b.data) + j;
-      Index depth = g.a.cols;
-      do {
+      for (Index depth = g.a.cols;;) {
+        conceal(a[0]);
+        if constexpr (Rows > 4) conceal(a[1]);
         Vector row[std::size_t{Vectors}];
 #pragma GCC unroll 4
         for (int v = 0; v < Vectors; ++v) {
@@ -81,31 +92,44 @@ struct VectorKernels {
         }
 #pragma GCC unroll 16
         for (int r = 0; r < Rows * parts; ++r) {
-          const Vector entry = S::broadcast(a[r / parts * a_down + r % parts]);
+          const Vector entry = S::broadcast(a[r / parts / 4][r / parts % 4 * a_down + r % parts]);
 #pragma GCC unroll 4
           for (int v = 0; v < Vectors; ++v) sum[r][v] = S::fma(entry, row[v], sum[r][v]);
         }
         prefetch(next);
         if constexpr (Rows * sizeof(Scalar) > 64) prefetch(next + 64);
         next += next_step;
-        a += a_across;
+        a[0] += a_across;
+        a[1] += a_across;
         b += b_down;
-      } while (--depth > 0);
+        if (--depth == 0) break;
+      }
 
       const Factor alpha(g.alpha);
-      Real* c = reals(g.c.data) + i * c_down + j;
+      const Index c_down = g.c.row_step * parts;
+      const bool adds = g.write == Write::add;
+      // All loads come first: one that overlaps the lanes of an earlier masked store would wait for it.
+      const Real* in = c;
 #pragma GCC unroll 24
       for (int k = 0; k < Rows * Vectors; ++k) {
         const int r = k / Vectors;
         const int v = k % Vectors;
         const Vector product = join(g, sum[r * parts][v], sum[r * parts + parts - 1][v]);
-        Real* out = c + r * c_down + Index{v} * lanes;
-        if (v + 1 < Vectors) {
-          S::store(out, alpha.times(product, adds ? S::load(out) : Vector{}));
-        } else {
-          S::store(out, alpha.times(product, adds ? S::load(out, tail) : Vector{}), tail);
-        }
+        const Real* at = in + Index{v} * lanes;
+        sum[r * parts][v] = alpha.times(product, !adds             ? Vector{}
+                                                 : v + 1 < Vectors ? S::load(at)
+                                                                   : S::load(at, tail));
+        if (v + 1 == Vectors) conceal(in += c_down);
       }
+#pragma GCC unroll 8
+      for (int r = 0; r < Rows; ++r) {
+#pragma GCC unroll 4
+        for (int v = 0; v + 1 < Vectors; ++v) S::store(c + Index{v} * lanes, sum[r * parts][v]);
+        S::store(c + Index{Vectors - 1} * lanes, sum[r * parts][Vectors - 1], tail);
+        conceal(c += c_down);
+      }
+      if (--count == 0) return;
+      a_start += Rows * a_down;
     }
   }
 
@@ -259,6 +283,78 @@ struct VectorKernels {
       Real* out = reals(to.data + i * to.row_step);
       for (Index j = 0; j < run.body; j += lanes) S::store(out + j, S::load(in + j));
       S::store(out + run.body, S::load(in + run.body, run.tail), run.tail);
+    }
+  }
+
+  TESSERA_TARGET static void scale(const View<Scalar>& target, Scalar value) {
+    const View<Scalar> x = target;
+    const Factor factor(value);
+    const Run run(x.cols);
+    for (Index i = 0; i < x.rows; ++i) {
+      Real* row = reals(x.data + i * x.row_step);
+      for (Index j = 0; j < run.body; j += lanes) S::store(row + j, factor.times(S::load(row + j), Vector{}));
+      S::store(row + run.body, factor.times(S::load(row + run.body, run.tail), Vector{}), run.tail);
+    }
+  }
+
+  using Floats __attribute__((vector_size(lanes * sizeof(float)))) = float;
+
+  TESSERA_TARGET static void narrow(const View<Single<Scalar>>& target, Real factor,
+                                    const View<const Scalar>& source) {
+    const View<Single<Scalar>> to = target;
+    const View<const Scalar> from = source;
+    for (Index i = 0; i < to.rows; ++i) {
+      const Real* in = reals(from.data + i * from.row_step);
+      auto* out = reinterpret_cast<float*>(to.data + i * to.row_step);
+      Index j = 0;
+      for (; j + lanes <= to.cols * parts; j += lanes) {
+        const Floats floats = __builtin_convertvector(S::load(in + j) * S::broadcast(factor), Floats);
+        std::memcpy(out + j, &floats, sizeof floats);
+      }
+      for (; j < to.cols * parts; ++j) out[j] = static_cast<float>(in[j] * factor);
+    }
+  }
+
+  TESSERA_TARGET static void widen(const View<Scalar>& target, Real factor,
+                                   const View<const Single<Scalar>>& source) {
+    const View<Scalar> to = target;
+    const View<const Single<Scalar>> from = source;
+    for (Index i = 0; i < to.rows; ++i) {
+      const auto* in = reinterpret_cast<const float*>(from.data + i * from.row_step);
+      Real* out = reals(to.data + i * to.row_step);
+      Index j = 0;
+      for (; j + lanes <= to.cols * parts; j += lanes) {
+        Floats floats;
+        std::memcpy(&floats, in + j, sizeof floats);
+        S::store(out + j,
+                 S::fma(__builtin_convertvector(floats, Vector), S::broadcast(factor), S::load(out + j)));
+      }
+      for (; j < to.cols * parts; ++j) out[j] += factor * static_cast<Real>(in[j]);
+    }
+  }
+
+  TESSERA_TARGET static void lengths(const View<const Scalar>& panel, double* result) {
+    const View<const Scalar> x = panel;
+    const Index down = x.row_step * parts;
+    const Real unseen = static_cast<Real>(x.rows) * std::numeric_limits<Real>::min();
+    for (Index j = 0; j < x.cols * parts; j += lanes) {
+      const int width = static_cast<int>(std::min<Index>(lanes, x.cols * parts - j));
+      const Mask mask = S::first(width);
+      Vector sums[4] = {S::broadcast(unseen), {}, {}, {}};
+      const Real* in = reals(x.data) + j;
+      Index i = 0;
+      for (; i + 4 <= x.rows; i += 4) {
+#pragma GCC unroll 4
+        for (int k = 0; k < 4; ++k) {
+          const Vector row = S::load(in + (i + k) * down, mask);
+          sums[k] = S::fma(row, row, sums[k]);
+        }
+      }
+      for (; i < x.rows; ++i) sums[0] += S::load(in + i * down, mask) * S::load(in + i * down, mask);
+      Vector sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+      if constexpr (is_complex<Scalar>) sum += S::swap_pairs(sum);
+      sum = S::sqrt(sum);
+      for (int k = 0; k < width; k += parts) *result++ = static_cast<double>(sum[k]);
     }
   }
 

@@ -46,8 +46,7 @@ void add_applied(View<Scalar> y, Given<Scalar> alpha, const BlockView<Scalar>& a
     finish_leaf(next.is_dense() ? next.entries().data : next.right().data);
     leaf = next;
   });
-  // Where a walk ends depends on the threads, so its last leaf must take the same path as the others.
-  finish_leaf(x.data);
+  finish_leaf(nullptr);
 }
 
 /// y = alpha a x.

@@ -59,7 +59,7 @@ class Assembly {
       return zero_block<Scalar>(target.row().size(), target.col().size());
     const Compressed<Scalar> block = approximate(target);
     context_.advance(target);
-    return far_block(block, rounding_error<Scalar>(std::hypot(block.factors.norm, norm(view(block.dense)))));
+    return leaf_block(block, rounding_error<Scalar>(block.norm()));
   }
 
   void finish() { context_.finish(); }

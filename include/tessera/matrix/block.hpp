@@ -145,9 +145,9 @@ BlockRef<Scalar> dense_block(const Matrix<Scalar>& entries, LeafErrors errors = 
   return seal_leaf(std::move(leaf), size, std::min(size, gain_bound(entries)), errors);
 }
 
-/// A far block, in whichever form is smaller.
+/// A leaf, in whichever form is smaller.
 template <class Scalar>
-BlockRef<Scalar> far_block(const Compressed<Scalar>& block, double rounding) {
+BlockRef<Scalar> leaf_block(const Compressed<Scalar>& block, double rounding) {
   const LowRank<Scalar>& factors = block.factors;
   const LeafErrors errors{factors.error, rounding, block.measured};
   if (block.dense.size() > 0) return dense_block(block.dense, errors);

@@ -65,7 +65,8 @@ class Context {
     return std::sqrt(weight(target) / std::max(far_weight_, 1.0));
   }
 
-  /// The budget of a block that carries the rounding error `rounding`.
+  /// The budget of a block that carries the rounding error `rounding`. Near blocks have no share of the
+  /// whole.
   Budget budget(const BlockCluster& target, double rounding) const {
     const Cluster& row = target.row();
     const Cluster& col = target.col();
@@ -73,7 +74,11 @@ class Context {
     const bool fixed = accuracy_.mode() == Accuracy::Mode::rank;
     const Index expected =
         std::min({fixed ? unlimited : typical_rank(eps), accuracy_.max_rank(), row.size(), col.size()});
-    return {relative_,   absolute_ * share(target), floor_factor * rounding, accuracy_.max_rank(), expected,
+    return {relative_,
+            target.is_near() ? 0 : absolute_ * share(target),
+            floor_factor * rounding,
+            accuracy_.max_rank(),
+            expected,
             seed(target)};
   }
 

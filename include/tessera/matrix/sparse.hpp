@@ -37,7 +37,7 @@ BlockRef<Scalar> sparse_leaf(const Cluster& row, const Cluster& col,
     right(entry.col() - col.offset(), k) = by_rows ? conj_if(true, entry.value()) : Scalar(1);
   }
   const double size = norm(view(by_rows ? right : left));
-  return far_block<Scalar>({{std::move(left), std::move(right), size}}, 0);
+  return leaf_block<Scalar>({{std::move(left), std::move(right), size}}, 0);
 }
 
 /// Splits wherever there are entries, so that storage stays in proportion to their number.

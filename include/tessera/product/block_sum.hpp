@@ -6,13 +6,12 @@
 #include <utility>
 #include <vector>
 
-#include "tessera/compress/operator.hpp"
 #include "tessera/product/terms.hpp"
 
 namespace tessera::detail {
 
 template <class Scalar>
-class BlockSum final : public Source<Scalar> {
+class BlockSum {
  public:
   using Summands = std::vector<Summand<Scalar>>;
 
@@ -28,17 +27,35 @@ class BlockSum final : public Source<Scalar> {
   };
 
   BlockSum(const Cluster& row, const Cluster& col, const Summands& summands = {},
-           std::vector<Terms<Scalar>> terms = {})
+           std::vector<std::shared_ptr<const Terms<Scalar>>> terms = {})
       : row_(&row), col_(&col), terms_(std::move(terms)) {
     add(summands);
   }
 
   const Cluster& row() const { return *row_; }
   const Cluster& col() const { return *col_; }
-  Index rows() const override { return row_->size(); }
-  Index cols() const override { return col_->size(); }
-  const std::vector<Terms<Scalar>>& terms() const { return terms_; }
+  Index rows() const { return row_->size(); }
+  Index cols() const { return col_->size(); }
+
   const Summands& pending() const { return pending_; }
+
+  /// Calls `visit` for each term, as a view on this block's rows and columns.
+  template <class Visit>
+  void for_each_term(const Visit& visit) const {
+    for (const auto& terms : terms_) {
+      for (const Term<Scalar>& term : terms->list) {
+        visit(Term<Scalar>{term.alpha, rows_of(term.left, *row_, *terms->row),
+                           cols_of(term.right, *col_, *terms->col)});
+      }
+    }
+  }
+
+  /// The ranks of all terms, added up.
+  Index term_rank() const {
+    Index total = 0;
+    for (const auto& terms : terms_) total += terms->rank;
+    return total;
+  }
 
   void add(const Summands& summands) {
     Formation<Scalar> formation;
@@ -60,11 +77,7 @@ class BlockSum final : public Source<Scalar> {
         BlockSum& child = children.sums_.emplace_back(part(*row_, i), part(*col_, j));
         if (!wanted(i, j)) continue;
         child.terms_.reserve(terms_.size() + 1);
-        for (const Terms<Scalar>& terms : terms_) {
-          child.terms_.push_back(
-              {rows_of(terms.left, child.row(), *row_), cols_of(terms.right, child.col(), *col_),
-               terms.storage, terms.size * std::sqrt(area(child.row(), child.col()) / area(*row_, *col_))});
-        }
+        child.terms_ = terms_;
         summands.clear();
         for (const Summand<Scalar>& summand : pending_) summand.append_child(i, j, summands);
         child.absorb(summands, formation);
@@ -88,34 +101,31 @@ class BlockSum final : public Source<Scalar> {
   /// The norms of all terms and summands, added up. Rounding errors are in proportion to it.
   double size() const {
     double total = 0;
-    for (const Terms<Scalar>& terms : terms_) total += terms.size;
+    for (const auto& terms : terms_)
+      total += terms->size * std::sqrt(area(*row_, *col_) / area(*terms->row, *terms->col));
     for (const Summand<Scalar>& summand : pending_) total += summand.size();
     return total;
   }
 
   /// The largest rank among the terms formed last, which is near the rank of the sum, or 0 if there is none.
   Index rank_hint() const {
+    Index largest = 0;
     if (terms_.empty()) return 0;
-    const std::vector<Index>& ranks = terms_.back().storage->ranks;
-    return *std::max_element(ranks.begin(), ranks.end());
+    for (const Term<Scalar>& term : terms_.back()->list) largest = std::max(largest, term.rank());
+    return largest;
   }
 
-  void add_applied(View<Scalar> y, double alpha, View<const Scalar> x, bool adjoint) const override {
+  /// y += alpha P x, or the same with the adjoint, where P is what is pending.
+  void add_pending_applied(View<Scalar> y, double alpha, View<const Scalar> x, bool adjoint) const {
     const auto factor = from_real<Scalar>(alpha);
-    for (const Terms<Scalar>& terms : terms_) {
-      Scratch scratch;
-      const View<Scalar> inner = scratch.panel<Scalar>(terms.left.cols, x.cols);
-      assign_product(inner, adjoint ? terms.left.adjoint() : terms.right, x);
-      add_product(y, factor, adjoint ? terms.right.adjoint() : terms.left, inner);
-    }
     for (const Summand<Scalar>& summand : pending_) {
       (adjoint ? summand.as(as_adjoint) : summand).add_applied_to(y, factor, x);
     }
   }
 
-  void add_to(View<Scalar> out, double alpha) const override {
+  /// out += alpha P.
+  void add_pending_to(View<Scalar> out, double alpha) const {
     const auto factor = from_real<Scalar>(alpha);
-    for (const Terms<Scalar>& terms : terms_) add_product(out, factor, terms.left, terms.right);
     Summands nested;
     for (const Summand<Scalar>& summand : pending_) {
       if (!summand.is_flat()) {
@@ -128,7 +138,10 @@ class BlockSum final : public Source<Scalar> {
     }
     if (nested.empty()) return;
     BlockSum(*row_, *col_, nested).for_each_child([&](const BlockSum& child) {
-      child.add_to(cols_of(rows_of(out, child.row(), *row_), child.col(), *col_), alpha);
+      const View<Scalar> window = cols_of(rows_of(out, child.row(), *row_), child.col(), *col_);
+      child.for_each_term(
+          [&](const Term<Scalar>& term) { add_product(window, factor * term.alpha, term.left, term.right); });
+      child.add_pending_to(window, alpha);
     });
   }
 
@@ -145,12 +158,12 @@ class BlockSum final : public Source<Scalar> {
         ready.push_back(&summand);
       }
     }
-    if (!ready.empty()) terms_.push_back(formation.plan(rows(), cols(), ready));
+    if (!ready.empty()) terms_.push_back(formation.plan(*row_, *col_, ready));
   }
 
   const Cluster* row_;
   const Cluster* col_;
-  std::vector<Terms<Scalar>> terms_;
+  std::vector<std::shared_ptr<const Terms<Scalar>>> terms_;  ///< Formed on this block or above it.
   Summands pending_;
 };
 

@@ -30,8 +30,7 @@ Index untruncated_rank(const Summand<Scalar>& summand) {
 
 template <class Scalar>
 Index untruncated_rank(const BlockSum<Scalar>& sum) {
-  Index rank = 0;
-  for (const Terms<Scalar>& terms : sum.terms()) rank += terms.left.cols;
+  Index rank = sum.term_rank();
   for (const Summand<Scalar>& summand : sum.pending()) rank += untruncated_rank(summand);
   return rank;
 }
@@ -39,11 +38,11 @@ Index untruncated_rank(const BlockSum<Scalar>& sum) {
 /// Writes `sum` as left * right into zeroed factors, from inner index `next` on.
 template <class Scalar>
 void write_factors(const BlockSum<Scalar>& sum, View<Scalar> left, View<Scalar> right, Index& next) {
-  for (const Terms<Scalar>& terms : sum.terms()) {
-    copy(left.middle_cols(next, terms.left.cols), terms.left);
-    copy(right.middle_rows(next, terms.left.cols), terms.right);
-    next += terms.left.cols;
-  }
+  sum.for_each_term([&](const Term<Scalar>& term) {
+    copy(left.middle_cols(next, term.rank()), term.left);
+    add(right.middle_rows(next, term.rank()), term.alpha, term.right);
+    next += term.rank();
+  });
   std::vector<Summand<Scalar>> nested;
   for (const Summand<Scalar>& summand : sum.pending()) {
     if (!summand.is_flat() || !summand.a.is_dense()) {
@@ -76,14 +75,11 @@ LowRank<Scalar> exact_factors(const BlockSum<Scalar>& sum, Index rank) {
 template <class Scalar>
 LowRank<Scalar> add_terms_pairwise(const BlockSum<Scalar>& sum, const Budget& budget) {
   LowRank<Scalar> total = LowRank<Scalar>::zero(sum.rows(), sum.cols());
-  for (const Terms<Scalar>& terms : sum.terms()) {
-    Index first = 0;
-    for (const Index rank : terms.storage->ranks) {
-      total = add_and_truncate(total, terms.left.middle_cols(first, rank),
-                               terms.right.middle_rows(first, rank).adjoint(), budget);
-      first += rank;
-    }
-  }
+  sum.for_each_term([&](const Term<Scalar>& term) {
+    Matrix<Scalar> left = to_matrix(term.left);
+    scale(view(left), term.alpha);
+    total = add_and_truncate(total, view(left), term.right.adjoint(), budget);
+  });
   return total;
 }
 
@@ -96,7 +92,7 @@ struct NoTruncation : detail::TermPolicy {
                                            const detail::Budget& /*budget*/) {
     const Index rank = detail::untruncated_rank(sum);
     if (detail::to_double(rank) >= detail::break_even_rank(sum.rows(), sum.cols()))
-      return {{}, sum.to_dense()};
+      return {{}, detail::TrimmedSum<Scalar>(sum).to_dense()};
     detail::LowRank<Scalar> factors = detail::exact_factors(sum, rank);
     factors.norm = detail::product_norm<Scalar>(detail::view(factors.left), detail::view(factors.right));
     return {std::move(factors)};
@@ -110,7 +106,8 @@ struct SingleSvd : detail::TermPolicy {
                                            const detail::Budget& budget) {
     const Index rank = detail::untruncated_rank(sum);
     // The QRs of factors that are wider than tall would only lead back to the dense block.
-    if (rank >= std::min(sum.rows(), sum.cols())) return detail::compress(sum.to_dense(), budget, DenseSvd{});
+    if (rank >= std::min(sum.rows(), sum.cols()))
+      return detail::compress(detail::TrimmedSum<Scalar>(sum).to_dense(), budget, DenseSvd{});
     const detail::LowRank<Scalar> factors = detail::exact_factors(sum, rank);
     return {detail::truncate<Scalar>(detail::view(factors.left), detail::view(factors.right), budget)};
   }
@@ -150,9 +147,9 @@ struct Pairwise : detail::TermPolicy {
   detail::Compressed<Scalar> convert(const detail::BlockSum<Scalar>& pair,
                                      const detail::Budget& budget) const {
     if constexpr (!std::is_same_v<Inner, Hierarchical>) {
-      return detail::compress(pair, pair.size(), budget, inner);
+      return detail::compress(detail::TrimmedSum<Scalar>(pair), pair.size(), budget, inner);
     } else if (pair.row().is_leaf() && pair.col().is_leaf()) {
-      return detail::compress(pair.to_dense(), budget, Randomized{0});
+      return detail::compress(detail::TrimmedSum<Scalar>(pair).to_dense(), budget, Randomized{0});
     } else {
       return {merge_children(pair, budget)};
     }
@@ -193,14 +190,18 @@ struct Accumulated : Pairwise<Inner> {
 
   template <class Scalar>
   static detail::BlockSum<Scalar> hand_down(detail::BlockSum<Scalar> sum, const detail::Budget& budget) {
-    if (sum.terms().empty() || (sum.terms().size() == 1 && sum.terms()[0].storage->ranks.size() == 1))
-      return sum;
+    Index count = 0;
+    sum.for_each_term([&](const detail::Term<Scalar>& /*term*/) { ++count; });
+    if (count <= 1) return sum;
     const detail::LowRank<Scalar> total = detail::add_terms_pairwise(sum, budget);
     if (total.rank() == 0) return {sum.row(), sum.col(), sum.pending()};
-    const auto terms = detail::Terms<Scalar>::allocate(sum.rows(), sum.cols(), {total.rank()}, total.norm);
-    detail::copy(terms.left, detail::view(total.left));
-    detail::copy(terms.right, detail::view(total.right).adjoint());
-    return {sum.row(), sum.col(), sum.pending(), {terms}};
+    const auto accumulator = detail::low_rank_block<Scalar>(detail::view(total.left),
+                                                            detail::view(total.right).adjoint(), total.norm)
+                                 .block;
+    const detail::Terms<Scalar> terms{
+        &sum.row(),   &sum.col(), {{Scalar(1), accumulator->left(), accumulator->right()}},
+        total.rank(), total.norm, accumulator};
+    return {sum.row(), sum.col(), sum.pending(), {std::make_shared<const detail::Terms<Scalar>>(terms)}};
   }
 };
 

@@ -7,7 +7,7 @@
 
 #include "tessera/compress/compress.hpp"
 #include "tessera/matrix/context.hpp"
-#include "tessera/product/block_sum.hpp"
+#include "tessera/product/trimmed_sum.hpp"
 
 namespace tessera::detail {
 
@@ -53,20 +53,31 @@ Compressed<Scalar> reduce(const BlockSum<Scalar>& sum, const Budget& budget, con
   if constexpr (is_term_policy<Policy>) {
     return policy.reduce(sum, budget);
   } else {
-    return compress(sum, sum.size(), budget, policy);
+    return from_trimmed(sum, budget, [&](const Source<Scalar>& source, const Budget& rest) {
+      return compress(source, sum.size(), rest, policy);
+    });
+  }
+}
+
+/// A block written out. The established algorithms do that exactly.
+template <class Policy, class Scalar>
+Compressed<Scalar> write_out(const BlockSum<Scalar>& sum, const Budget& budget) {
+  if constexpr (is_term_policy<Policy>) {
+    return {{}, TrimmedSum<Scalar>(sum).to_dense(), Policy::hands_down_exactly};
+  } else {
+    return from_trimmed(sum, budget, [](const Source<Scalar>& source, const Budget& /*rest*/) {
+      return Compressed<Scalar>{{}, source.to_dense()};
+    });
   }
 }
 
 template <class Scalar, class Policy>
 BlockRef<Scalar> evaluate_leaf(const BlockSum<Scalar>& sum, const BlockCluster& target, const Policy& policy,
                                const Context& context) {
-  const double rounding = rounding_error<Scalar>(sum.size());
-  if (target.is_far()) return far_block(reduce(sum, budget_for(sum, target, context), policy), rounding);
-  Matrix<Scalar> entries = sum.to_dense();
-  if (context.is_mirrored(target)) symmetrise(entries, context.symmetry());
-  return dense_block(
-      entries,
-      {0, rounding, std::conditional_t<is_term_policy<Policy>, Policy, TermPolicy>::hands_down_exactly});
+  const Budget budget = budget_for(sum, target, context);
+  Compressed<Scalar> block = target.is_far() ? reduce(sum, budget, policy) : write_out<Policy>(sum, budget);
+  if (context.is_mirrored(target)) symmetrise(block.dense, context.symmetry());
+  return leaf_block(block, rounding_error<Scalar>(sum.size()));
 }
 
 /// The block of the result on `target`, whose exact value is `sum`.

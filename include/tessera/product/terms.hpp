@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <memory>
-#include <numeric>
 #include <tuple>
 #include <utility>
 #include <vector>
@@ -12,60 +11,59 @@
 
 namespace tessera::detail {
 
-/// Low-rank terms side by side, so that one wide product serves them all: left * right.
+/// alpha left right. In both factors the rank index runs fastest, and the weight tends to fall with it.
 template <class Scalar>
-struct Terms {
-  struct Owner {
-    Buffer<Scalar> numbers;
-    std::vector<Index> ranks;  ///< Of the single terms, in order.
-  };
+struct Term {
+  Scalar alpha;
+  View<const Scalar> left;
+  View<const Scalar> right;
 
-  View<Scalar> left;
-  View<Scalar> right;
-  std::shared_ptr<const Owner> storage;
-  double size = 0;  ///< The norms of the terms, added up.
+  Index rank() const { return left.cols; }
 
-  /// Room for terms of the given ranks.
-  static Terms allocate(Index rows, Index cols, std::vector<Index> ranks, double size) {
-    const Index total = std::accumulate(ranks.begin(), ranks.end(), Index{0});
-    // An odd number of cache lines between columns keeps them from sharing cache sets.
-    const Index line = padded<Scalar>(2);
-    const Index step = (round_up(rows, line) / line | 1) * line;
-    auto storage = std::make_shared<Owner>(Owner{Buffer<Scalar>((step + cols) * total), std::move(ranks)});
-    Scalar* numbers = storage->numbers.data();
-    return {{numbers, rows, total, 1, step},
-            View<Scalar>::by_columns(numbers + step * total, total, cols),
-            std::move(storage),
-            size};
+  /// y += factor * this * x, or the same with the adjoint.
+  void add_applied_to(View<Scalar> y, Scalar factor, Input<Scalar> x, bool adjoint,
+                      Write write = Write::add) const {
+    Scratch scratch;
+    const View<Scalar> inner = scratch.panel<Scalar>(rank(), x.cols);
+    assign_product(inner, adjoint ? left.adjoint() : right, x);
+    multiply_into(y, write, factor * conj_if(adjoint, alpha), adjoint ? right.adjoint() : left, inner);
   }
 };
 
+/// The terms that were formed on one block. A factor lies in an operand, or in `numbers`.
+template <class Scalar>
+struct Terms {
+  const Cluster* row;
+  const Cluster* col;
+  std::vector<Term<Scalar>> list = {};
+  Index rank = 0;   ///< Their ranks, added up.
+  double size = 0;  ///< Their norms, added up.
+  std::shared_ptr<const void> numbers = {};
+};
+
 /// Forms the terms (u v) b = u (v b) of sibling blocks together. Reading b from memory costs more than the
-/// arithmetic, so all the v that meet one b pass through it as one wide panel.
+/// arithmetic, so all the v that meet one b pass through it as one wide panel. Nothing is copied from there.
 template <class Scalar>
 class Formation {
  public:
   /// The terms of summands that each have a low-rank factor. They hold their values once `run` has returned.
-  Terms<Scalar> plan(Index rows, Index cols, const std::vector<const Summand<Scalar>*>& summands) {
-    std::vector<Index> ranks;
-    ranks.reserve(summands.size());
-    double size = 0;
-    for (const Summand<Scalar>* summand : summands) {
-      ranks.push_back(summand->rank());
-      size += summand->size();
-    }
-    Terms<Scalar> terms = Terms<Scalar>::allocate(rows, cols, std::move(ranks), size);
+  std::shared_ptr<const Terms<Scalar>> plan(const Cluster& row, const Cluster& col,
+                                            const std::vector<const Summand<Scalar>*>& summands) {
+    const auto terms = std::make_shared<Terms<Scalar>>(Terms<Scalar>{&row, &col});
+    terms->list.reserve(summands.size());
     jobs_.reserve(4 * summands.size());
-    Index first = 0;
     for (const Summand<Scalar>* summand : summands) {
-      const Index rank = summand->rank();
-      const View<Scalar> left = terms.left.middle_cols(first, rank);
-      const View<Scalar> right = terms.right.middle_rows(first, rank);
-      first += rank;
-      if (summand->a.is_low_rank() && summand->a.rank() == rank) {
-        jobs_.push_back({*summand, left, right, false});
+      terms->rank += summand->rank();
+      terms->size += summand->size();
+      const auto& [alpha, a, b] = *summand;
+      if (!b.exists()) {
+        terms->list.push_back({alpha, a.left(), a.right()});
+      } else if (a.is_low_rank() && a.rank() == summand->rank()) {
+        Term<Scalar>& term = terms->list.emplace_back(Term<Scalar>{alpha, a.left(), {}});
+        jobs_.push_back({b.transpose(), a.right().transpose(), &term.right, true, terms.get()});
       } else {
-        jobs_.push_back({summand->as(as_transpose), right.transpose(), left.transpose(), true});
+        Term<Scalar>& term = terms->list.emplace_back(Term<Scalar>{alpha, {}, b.right()});
+        jobs_.push_back({a, b.left(), &term.left, false, terms.get()});
       }
     }
     return terms;
@@ -77,56 +75,59 @@ class Formation {
     order.reserve(jobs_.size());
     for (const Job& job : jobs_) order.push_back(&job);
     std::sort(order.begin(), order.end(), [](const Job* x, const Job* y) { return x->key() < y->key(); });
-    std::vector<std::size_t> starts;
-    starts.reserve(order.size() + 1);
-    for (std::size_t k = 0; k < order.size(); ++k) {
-      if (k == 0 || !order[k]->shares_operand_with(*order[k - 1])) starts.push_back(k);
+    std::vector<Group> groups;
+    groups.reserve(order.size());
+    for (const Job* const& job : order) {
+      if (groups.empty() || !(job->block == groups.back().jobs[0]->block)) groups.push_back({&job});
+      ++groups.back().count;
+      groups.back().width += job->vectors.cols;
     }
-    starts.push_back(order.size());
-    for_each_task(starts.size() - 1, jobs_[0].left.rows + jobs_[0].right.cols >= 512,
-                  [&](std::size_t group) { form(&order[starts[group]], starts[group + 1] - starts[group]); });
+
+    Index total = 0;
+    for (Group& group : groups) {
+      group.offset = total;
+      total += round_up(group.jobs[0]->block.row().size() * padded<Scalar>(group.width), padded<Scalar>(2));
+    }
+    const auto numbers = std::make_shared<Buffer<Scalar>>(total);
+    for (const Job& job : jobs_) {
+      if (!job.owner->numbers) job.owner->numbers = numbers;
+    }
+    for_each_task(groups.size(), jobs_[0].block.row().size() >= 256,
+                  [&](std::size_t k) { form(groups[k], numbers->data()); });
   }
 
  private:
-  /// left * right = summand, whose first factor has low rank.
+  /// `factor` is to be block * vectors, or its transpose.
   struct Job {
-    Summand<Scalar> summand;
-    View<Scalar> left;
-    View<Scalar> right;
-    bool flipped;
+    BlockView<Scalar> block;
+    View<const Scalar> vectors;
+    View<const Scalar>* factor;
+    bool transposed;
+    Terms<Scalar>* owner;
 
-    auto key() const {
-      return std::make_tuple(flipped, summand.a.col().offset(),
-                             summand.b.exists() ? summand.b.col().offset() : -1, this);
-    }
-    bool shares_operand_with(const Job& other) const {
-      return summand.b.exists() && summand.b == other.summand.b && summand.alpha == other.summand.alpha;
-    }
+    auto key() const { return std::make_tuple(transposed, block.col().offset(), block.row().offset(), this); }
   };
 
-  static void form(const Job* const* jobs, std::size_t count) {
-    const Summand<Scalar>& first = jobs[0]->summand;
+  /// Jobs on the same block.
+  struct Group {
+    const Job* const* jobs;
+    std::size_t count = 0;
     Index width = 0;
-    for (std::size_t k = 0; k < count; ++k) {
-      copy(jobs[k]->left, jobs[k]->summand.a.left());
-      width += jobs[k]->left.cols;
-    }
-    if (!first.b.exists()) {
-      copy(jobs[0]->right, first.a.right());
-      return scale(jobs[0]->right, first.alpha);
-    }
-    const auto for_each_slice = [&](View<Scalar> panel, const auto& visit) {
-      Index column = 0;
-      for (std::size_t k = 0; k < count; column += jobs[k++]->left.cols) {
-        visit(*jobs[k], panel.middle_cols(column, jobs[k]->left.cols).transpose());
-      }
-    };
+    Index offset = 0;
+  };
+
+  static void form(const Group& group, Scalar* numbers) {
+    const BlockView<Scalar>& block = group.jobs[0]->block;
     Scratch scratch;
-    const View<Scalar> x = scratch.panel<Scalar>(first.b.row().size(), width);
-    const View<Scalar> image = scratch.panel<Scalar>(first.b.col().size(), width);
-    for_each_slice(x, [](const Job& job, View<Scalar> slice) { copy(slice, job.summand.a.right()); });
-    assign_applied(image, first.alpha, first.b.transpose(), x);
-    for_each_slice(image, [](const Job& job, View<Scalar> slice) { copy(job.right, slice); });
+    const View<Scalar> x = scratch.panel<Scalar>(block.col().size(), group.width);
+    const View<Scalar> image{numbers + group.offset, block.row().size(), group.width, x.row_step, 1};
+    Index column = 0;
+    for (std::size_t k = 0; k < group.count; column += group.jobs[k++]->vectors.cols) {
+      const Job& job = *group.jobs[k];
+      copy(x.middle_cols(column, job.vectors.cols), job.vectors);
+      *job.factor = Orientation{job.transposed}.of(image.middle_cols(column, job.vectors.cols));
+    }
+    assign_applied(image, Scalar(1), block, x);
   }
 
   std::vector<Job> jobs_;

@@ -92,7 +92,7 @@ class Elimination {
   Factors factor_leaf(const BlockSum<Scalar>& sum, const BlockCluster& target, const BlockView<Scalar>& a) {
     context_.advance(target);
     const Index size = sum.rows();
-    Matrix<Scalar> entries = sum.to_dense();
+    Matrix<Scalar> entries = TrimmedSum<Scalar>(sum).to_dense();
     if (method_ != Method::lu) symmetrise(entries, context_.symmetry());
 
     // Row by row, so that a matrix with badly scaled rows is not taken for singular.

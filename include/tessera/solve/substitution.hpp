@@ -125,15 +125,12 @@ class BlockSolver {
                               const BlockCluster& target, const BlockView<Scalar>& reference) const {
     context_.advance(target);
     const double rounding = rounding_error<Scalar>(sum.size());
-    Compressed<Scalar> block;
-    if (target.is_far()) {
-      Budget budget = budget_for(sum, target, context_);
-      // Fill-in has no block of the matrix to refer to, so it may spend a little of the whole.
-      if (reference.exists()) budget.refer_to(reference.norm(), 0.2 * context_.normwise_error(target));
-      block = reduce(sum, budget, policy_);
-    } else {
-      block.dense = sum.to_dense();
-    }
+    Budget budget = budget_for(sum, target, context_);
+    // Fill-in has no block of the matrix to refer to, so it may spend a little of the whole.
+    if (reference.exists())
+      budget.refer_to(reference.norm(), target.is_far() ? 0.2 * context_.normwise_error(target) : 0);
+    Compressed<Scalar> block =
+        target.is_far() ? reduce(sum, budget, policy_) : write_out<Policy>(sum, budget);
     const auto divide = [](const Triangle<Scalar>& triangle, View<Scalar> x) {
       Scratch scratch;
       const View<Scalar> panel = to_panel(x, scratch);
@@ -148,7 +145,7 @@ class BlockSolver {
       factors.norm = product_norm<Scalar>(view(factors.left), view(factors.right));
     }
     factors.error = std::hypot(factors.error, rounding);
-    return far_block(block, 0);
+    return leaf_block(block, 0);
   }
 
   Side side_;
