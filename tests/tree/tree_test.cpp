@@ -10,7 +10,7 @@ using tessera::Splitting;
 /// Checks the invariants below `cluster`, and returns its depth.
 int checked_depth(const Cluster& cluster, const Eigen::MatrixXd& points,
                   const tessera::ClusterOptions& options) {
-  const Eigen::MatrixXd own = points(cluster.indices(), Eigen::all);
+  const Eigen::MatrixXd own = points(cluster.indices(), Eigen::seqN(0, points.cols()));
   REQUIRE((own.colwise().minCoeff().transpose() == cluster.lower()));
   REQUIRE((own.colwise().maxCoeff().transpose() == cluster.upper()));
   REQUIRE(cluster.is_leaf() == (cluster.size() <= options.leaf_size));
@@ -60,6 +60,15 @@ TEST_CASE("Each splitting cuts where its name says", "[tree]") {
   CHECK(ClusterTree(strip, {150, Splitting::median}).root().children()[0].upper()[0] > 0.9);
 }
 
+TEST_CASE("Points that span the whole range of double are split like any others", "[tree]") {
+  const Eigen::MatrixXd points = 3.9 * (in_cube(200, 2).array() - 0.5);
+  const Eigen::MatrixXd huge = points * std::ldexp(1.0, 1023);
+  for (const Splitting splitting : {Splitting::median, Splitting::midpoint, Splitting::principal_axis}) {
+    CHECK((ClusterTree(huge, {8, splitting}).root().indices() ==
+           ClusterTree(points, {8, splitting}).root().indices()));
+  }
+}
+
 TEST_CASE("A tree of boxes covers their extents, and deduces its real type", "[tree]") {
   const Eigen::MatrixXf lower = in_cube(100, 3).cast<float>();
   const Eigen::MatrixXf upper = lower.array() + 0.5F;
@@ -77,8 +86,13 @@ TEST_CASE("Bad points and options are named", "[tree]") {
   CHECK_ERROR(blocks_on(points, in_cube(50, 2)), tessera::InvalidArgument, "dimension");
   CHECK_ERROR(blocks_on(points, points, 8, tessera::StrongAdmissibility{-1}), tessera::InvalidArgument,
               "eta");
-  points(17, 2) = std::nan("");
-  CHECK_ERROR(ClusterTree(points), tessera::InvalidArgument, "point 17");
+  const Eigen::MatrixXd lower = points.array() - 1;
+  for (const double bad : {std::nan(""), HUGE_VAL, -HUGE_VAL}) {
+    points(17, 2) = bad;
+    CHECK_ERROR(ClusterTree(points), tessera::InvalidArgument, "point 17");
+    CHECK_ERROR(ClusterTree(Eigen::MatrixXf(points.cast<float>())), tessera::InvalidArgument, "point 17");
+    CHECK_ERROR(ClusterTree(lower, points), tessera::InvalidArgument, "point 17");
+  }
 }
 
 TEST_CASE("The leaves of a partition tile the matrix, and the far ones are admissible", "[tree]") {

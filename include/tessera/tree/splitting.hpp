@@ -63,7 +63,8 @@ inline Eigen::VectorXd positions_along_cut(Eigen::MatrixXd points, Splitting spl
 inline std::vector<Index> split(Index* members, Index size, const Eigen::MatrixXd& centres,
                                 const ClusterOptions& options, int depth) {
   Eigen::MatrixXd points(centres.rows(), size);
-  for (Index i = 0; i < size; ++i) points.col(i) = centres.col(members[i]);
+  // Halved, so that no difference of coordinates overflows.
+  for (Index i = 0; i < size; ++i) points.col(i) = centres.col(members[i]) / 2;
   const Eigen::VectorXd positions = positions_along_cut(std::move(points), options.splitting);
   std::vector<std::pair<double, Index>> sorted;
   sorted.reserve(to_size(size));
