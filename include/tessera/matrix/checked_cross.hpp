@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <numeric>
 #include <vector>
 
@@ -48,7 +49,10 @@ class CheckedCross {
       if (is_full()) break;
       if (start == Cross::none) start = check_suspects(effort);
     }
-    return true;
+    // Crosses refuse pivots near underflow, while a block that is read in full is scaled first.
+    const double smallest_pivot =
+        static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min()) / epsilon<Scalar>;
+    return is_full() || residual_ <= goal() || goal() / std::sqrt(area()) >= smallest_pivot;
   }
 
   LowRank<Scalar> result() {
@@ -137,7 +141,9 @@ class CheckedCross {
     return residual_ > goal() && worst > goal() / std::sqrt(area()) ? worst_row : Cross::none;
   }
 
-  /// The unused positions nearest the other cluster, and those where `factor` is nearest zero.
+  /// The unused positions nearest the other cluster, and those where `factor` is nearest zero. If `factor` is
+  /// zero but for a few positions, those too: the edge of a support runs through them, and the tiles seldom
+  /// meet it.
   static std::vector<Index> suspects(const Eigen::VectorXd& distances, View<const Scalar> factor,
                                      const Eigen::ArrayX<bool>& used, Index effort) {
     Eigen::VectorXd sizes = Eigen::VectorXd::Zero(factor.rows);
@@ -147,16 +153,31 @@ class CheckedCross {
     });
     std::vector<Index> result = smallest(distances, used, effort);
     for (const Index i : smallest(sizes, used, effort)) result.push_back(i);
+    const Index support = (sizes.array() > 0).count();
+    if (support < factor.rows && support <= 4 * factor.cols) {
+      for (Index i = 0; i < factor.rows; ++i) {
+        if (sizes[i] > 0 && !used[i]) result.push_back(i);
+      }
+    }
     return result;
   }
 
   /// Reads whole rows and columns in which an error could hide from the tiles. Returns a row to go on from.
   Index check_suspects(Index effort) {
+    // What these lines hold is part of the residual, whatever the tiles made of it.
+    double seen = 0;
+    const auto is_too_large = [&](const Vector& line) {
+      const double size = norm(view(line));
+      seen = std::hypot(seen, size);
+      residual_ = std::max(residual_, seen);
+      return size > goal() / 2;
+    };
     for (const Index i : suspects(row_distances_, sum().left(), cross_.used_rows(), effort)) {
-      if (norm(view(cross_.residual_row(i))) > goal() / 2) return i;
+      if (is_too_large(cross_.residual_row(i))) return i;
     }
+    seen = 0;
     for (const Index j : suspects(col_distances_, sum().right(), cross_.used_cols(), effort)) {
-      if (norm(view(cross_.residual_col(j))) > goal() / 2) return cross_.next_row();
+      if (is_too_large(cross_.residual_col(j))) return cross_.next_row();
     }
     return Cross::none;
   }
