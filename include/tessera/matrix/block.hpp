@@ -79,9 +79,14 @@ struct LeafErrors {
   bool measured = true;
 };
 
+inline void require_no_overflow(double norm) {
+  if (!is_finite(norm)) throw NumericalError("the result overflows its scalar type; scale the input down");
+}
+
 template <class Scalar>
 BlockRef<Scalar> seal_leaf(Block<Scalar> leaf, double norm, double gain, LeafErrors errors) {
-  if (!is_finite(norm)) throw NumericalError("the result overflows its scalar type; scale the input down");
+  require_no_overflow(norm);
+  require_no_overflow(errors.approximation);
   const double first = leaf.data.data() == nullptr ? 0 : static_cast<double>(std::real(*leaf.data.data()));
   leaf.summary = {norm,
                   gain,
@@ -181,6 +186,7 @@ BlockRef<Scalar> split_block(Index rows, Index cols, std::vector<BlockRef<Scalar
     gains(to_index(k)) = child.gain;
     if (!repeats_mirror(children, k, across)) total.bytes += child.bytes;
   }
+  require_no_overflow(total.norm);
   total.gain = std::min({total.norm, gains.stableNorm(), gain_bound(gains)});
   return {std::make_shared<const Block<Scalar>>(
       Block<Scalar>{BlockKind::split, rows, cols, 0, Storage<Scalar>(), std::move(children), total})};

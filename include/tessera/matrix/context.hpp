@@ -39,6 +39,7 @@ class Context {
 
   /// A lower bound on the norm that the tolerance refers to.
   void set_norm(double norm) {
+    require_no_overflow(norm);
     norm_ = norm;
     if (needs_norm()) absolute_ = allowed_error(accuracy_, norm);
   }
