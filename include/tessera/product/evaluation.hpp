@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <string_view>
 #include <utility>
 
@@ -14,8 +15,11 @@ namespace tessera::detail {
 
 /// `accuracy` with its tolerances multiplied by `factor`.
 inline Accuracy scaled_accuracy(const Accuracy& accuracy, double factor) {
-  const double eps = factor * accuracy.relative_tolerance();
-  const double tol = factor * accuracy.absolute_tolerance();
+  const auto scaled = [&](double value) {
+    return value > 0 ? std::max(factor * value, std::numeric_limits<double>::min()) : 0;
+  };
+  const double eps = scaled(accuracy.relative_tolerance());
+  const double tol = scaled(accuracy.absolute_tolerance());
   Accuracy result = accuracy;
   if (accuracy.mode() == Accuracy::Mode::relative) result = Accuracy::relative(eps);
   if (accuracy.mode() == Accuracy::Mode::normwise) result = Accuracy::normwise(eps);
@@ -84,6 +88,32 @@ double checked_asymmetry(const Polynomial<Scalar>& expression, Symmetry symmetry
                                 gap / size, " of its norm"));
 }
 
+/// What underflow may cost the products of `expression`, where that is more than rounding does. Neither
+/// blocks nor probes can see it, since they underflow alike. Any partial product may lose the smallest number
+/// in each entry, and the factors still to come magnify that. Sizes are logarithms, as they need not fit in a
+/// double.
+template <class Scalar>
+double underflow_error(const Polynomial<Scalar>& expression) {
+  using Limits = std::numeric_limits<RealOf<Scalar>>;
+  const double entries = to_double(expression.rows->size()) * to_double(expression.cols->size());
+  double total = 0;
+  for (const auto& [alpha, factors] : expression.monomials) {
+    const auto is_zero = [](const MatrixData<Scalar>& factor) { return factor.root.summary().norm == 0; };
+    if (alpha == Scalar(0) || factors.empty() || std::any_of(factors.begin(), factors.end(), is_zero))
+      continue;
+    double size = std::log2(magnitude(alpha));
+    double loss = Limits::min_exponent - Limits::digits + 2 + std::log2(entries) / 2 + std::max(size, 0.0);
+    for (const MatrixData<Scalar>& factor : factors) {
+      const double own = std::log2(factor.root.summary().norm);
+      size += own;
+      loss += std::max(own, 0.0);
+    }
+    if (loss > size - Limits::digits)
+      total += std::max(std::exp2(std::min(loss, size)), std::numeric_limits<double>::denorm_min());
+  }
+  return total;
+}
+
 template <class Scalar, class Policy>
 class Evaluation {
  public:
@@ -126,6 +156,7 @@ class Evaluation {
       const double known = is_long || !summary.measured ? 0 : summary.error;
       summary.error = std::max(known, rest_of(norm_from_above(difference, options_.seed), summary.rounding));
     }
+    summary.error = std::hypot(summary.error, underflow_error(expression));
     result.report = make_report(accuracy, summary);
     context.finish();
     return result;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <limits>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -16,6 +17,21 @@ struct Monomial {
   Scalar alpha;
   std::vector<MatrixData<Scalar>> factors;
 };
+
+/// Throws if a * b, for sizes a and b that are not zero, has shrunk to where `Scalar` loses digits.
+template <class Scalar>
+void require_no_underflow(double a, double b) {
+  const auto smallest = static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min());
+  if (a * b < std::min({smallest, a, b}))
+    throw NumericalError("a multiple of a matrix underflows its scalar type; scale the input up");
+}
+
+template <class Scalar>
+Scalar product_of_weights(Scalar a, Scalar b) {
+  require_no_underflow<Scalar>(magnitude(a), magnitude(b));
+  require_no_overflow(magnitude(a * b));
+  return a * b;
+}
 
 template <class ScalarType>
 struct Polynomial {
@@ -38,7 +54,8 @@ struct Polynomial {
   Polynomial times(Scalar factor) const {
     if (!is_finite(factor)) throw InvalidArgument(message("a matrix was multiplied by ", factor));
     Polynomial result = *this;
-    for (Monomial<Scalar>& monomial : result.monomials) monomial.alpha *= factor;
+    for (Monomial<Scalar>& monomial : result.monomials)
+      monomial.alpha = product_of_weights(monomial.alpha, factor);
     return result;
   }
 
@@ -60,7 +77,7 @@ struct Polynomial {
     for (const Monomial<Scalar>& left : monomials) {
       for (const Monomial<Scalar>& right : other.monomials) {
         Monomial<Scalar>& both = result.monomials.emplace_back(left);
-        both.alpha *= right.alpha;
+        both.alpha = product_of_weights(left.alpha, right.alpha);
         both.factors.insert(both.factors.end(), right.factors.begin(), right.factors.end());
       }
     }
@@ -111,9 +128,12 @@ struct Polynomial {
 
   /// The partition of the first operand on the trees `row_tree` and `col_tree`, or else the default one.
   Partition partition_on(const TreePointer& row_tree, const TreePointer& col_tree) const {
+    // Trees on different points may be alike in shape, but the far blocks of one say nothing of the other's.
+    const auto is_on = [](const Tree& a, const Tree& b) {
+      return a.root().shares_tree_with(b.root()) && is_same_tree(a, b);
+    };
     for (const Partition& candidate : partitions) {
-      if (is_same_tree(*candidate.rows(), *row_tree) && is_same_tree(*candidate.cols(), *col_tree))
-        return candidate;
+      if (is_on(*candidate.rows(), *row_tree) && is_on(*candidate.cols(), *col_tree)) return candidate;
     }
     if (row_tree->dimension() != col_tree->dimension()) return {row_tree, col_tree, WeakAdmissibility{}};
     return {row_tree, col_tree, StrongAdmissibility{}};
