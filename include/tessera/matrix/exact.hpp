@@ -1,6 +1,8 @@
 // Blocks that need no approximation: diagonals, and products with them.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <utility>
 #include <vector>
 
@@ -33,6 +35,23 @@ BlockRef<Scalar> diagonal_block(const Cluster& cluster, const Eigen::VectorX<Sca
   });
 }
 
+/// The block left * right^H, for factors of any make. Where their columns cancel, the norm on record stays
+/// near that of the terms, since rounding errors do.
+template <class Scalar>
+BlockRef<Scalar> outer_product_block(Matrix<Scalar> left, Matrix<Scalar> right) {
+  double terms = 0;
+  for (Index k = 0; k < left.cols(); ++k) {
+    // With all the weight on one side, no column is lost beside another that only looks larger.
+    const double length = norm(view(left).col(k));
+    terms = std::hypot(terms, length * norm(view(right).col(k)));
+    const double factor = normaliser<Scalar>(length);
+    left.col(k) *= from_real<RealOf<Scalar>>(factor);
+    right.col(k) *= from_real<RealOf<Scalar>>(length > 0 ? 1 / factor : 0);
+  }
+  return low_rank_block<Scalar>(view(left), view(right).adjoint(),
+                                std::max(product_norm<Scalar>(view(left), view(right)), terms / 2));
+}
+
 /// diag(values) * a.
 template <class Scalar>
 BlockRef<Scalar> scale_rows(const Eigen::VectorX<Scalar>& values, const BlockView<Scalar>& a) {
@@ -44,8 +63,7 @@ BlockRef<Scalar> scale_rows(const Eigen::VectorX<Scalar>& values, const BlockVie
   const Indices rows = a.row().indices();
   for_each_entry(view(scaled), [&](Index i, Index j) { scaled(i, j) *= values[rows[i]]; });
   if (a.is_dense()) return dense_block(scaled);
-  return low_rank_block<Scalar>(view(scaled), a.right(),
-                                product_norm<Scalar>(view(scaled), a.right().adjoint()));
+  return outer_product_block<Scalar>(std::move(scaled), to_matrix(a.right().adjoint()));
 }
 
 /// a * d, where only the diagonal leaves of d are not zero.

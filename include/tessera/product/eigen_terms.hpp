@@ -85,10 +85,8 @@ MatrixData<Scalar> exact_term(const LowRankUpdate<Entry>& update, const Partitio
   };
   const Matrix<Scalar> left = sorted(update.left.template cast<Scalar>(), *partition.rows());
   const Matrix<Scalar> right = sorted(update.right.template cast<Scalar>(), *partition.cols());
-  return {partition,
-          low_rank_block(view(left), view(right).adjoint(), product_norm(view(left), view(right))),
-          {},
-          {}};
+  require_no_underflow<Scalar>(norm(view(left)), norm(view(right)));
+  return {partition, outer_product_block(left, right), {}, {}};
 }
 
 /// The expression type of `A`, if `Term` is one of the kinds above.
@@ -116,6 +114,7 @@ Polynomial<Scalar> term_times(const Eigen::DiagonalBase<Derived>& term, Polynomi
     if (monomial.factors.empty()) {
       monomial.factors.push_back(exact_term<Scalar>(term, a.partition()));
     } else {
+      require_no_underflow<Scalar>(norm(view(values)), monomial.factors[0].root.summary().norm);
       monomial.factors[0].root = scale_rows(values, monomial.factors[0].view());
       monomial.factors[0].symmetry = Symmetry::general;
     }
