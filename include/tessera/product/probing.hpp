@@ -15,15 +15,29 @@ Matrix<Scalar> image_of(const Polynomial<Scalar>& expression, Input<Scalar> x) {
   const View<Scalar> y = scratch.panel<Scalar>(expression.rows->size(), x.cols);
   set_zero(y);
   expression.add_applied_to(y, Scalar(1), to_panel(x, scratch));
-  if (!is_finite(norm(y))) throw NumericalError("the result overflows its scalar type; scale the input down");
+  require_no_overflow(norm(y));
   return to_matrix(y);
 }
 
-/// `expression` times `count` Gaussian vectors that no operand has seen.
+/// `count` Gaussian vectors that no operand of `expression` has seen, one a row.
+template <class Scalar>
+Matrix<Scalar> unseen_vectors(const Polynomial<Scalar>& expression, std::uint64_t seed, Index count) {
+  return Random(hash(seed, expression.fingerprint(), count)).gaussian<Scalar>(count, expression.cols->size());
+}
+
+/// `expression` times `count` such vectors.
 template <class Scalar>
 Matrix<Scalar> probe(const Polynomial<Scalar>& expression, std::uint64_t seed, Index count) {
-  Random random(hash(seed, expression.fingerprint(), count));
-  return image_of(expression, view(random.gaussian<Scalar>(count, expression.cols->size())).transpose());
+  return image_of(expression, view(unseen_vectors(expression, seed, count)).transpose());
+}
+
+/// The same for a - b. Each side is summed alone: in one sum, huge terms of b that cancel would swallow a,
+/// and the difference would read as zero.
+template <class Scalar>
+Matrix<Scalar> probe_difference(const Polynomial<Scalar>& a, const Polynomial<Scalar>& b, std::uint64_t seed,
+                                Index count) {
+  const Matrix<Scalar> x = unseen_vectors(a.minus(b), seed, count);
+  return image_of(a, view(x).transpose()) - image_of(b, view(x).transpose());
 }
 
 /// The root of the mean squared length of two or more columns, with that mean moved by `errors` standard

@@ -41,6 +41,12 @@ struct FactorData {
     return result.times(Polynomial<Scalar>::of(upper.matrix));
   }
 
+  /// The square root of a bound on the norm of the product.
+  double root_of_size() const {
+    const auto root = [](const MatrixData<Scalar>& factor) { return std::sqrt(factor.root.summary().norm); };
+    return root(lower.matrix) * root(upper.matrix) * (middle ? root(*middle) : 1);
+  }
+
   /// Solves into `x`, and overwrites `b`.
   void solve(View<Scalar> x, View<Scalar> b) const {
     solve_in_place(lower.triangle(), b);
@@ -126,12 +132,15 @@ class Factorization {
     if (rows() == 0) return 1;
     using Vector = Eigen::VectorX<Scalar>;
     const SumExpression<Scalar> a = detail::expression(data_->product());
+    // Arguments and images share the scale of the matrix between them, so that neither leaves the range.
+    const auto unit =
+        detail::from_real<detail::RealOf<Scalar>>(detail::normaliser<Scalar>(data_->root_of_size()));
     const double norm = detail::estimate_one_norm<Scalar>(
-        rows(), [&](const Vector& x) { return a.apply(x, options); },
-        [&](const Vector& x) { return a.apply_adjoint(x, options); });
+        rows(), [&](const Vector& x) { return a.apply(Vector(x * unit), options); },
+        [&](const Vector& x) { return a.apply_adjoint(Vector(x * unit), options); });
     const double inverse_norm = detail::estimate_one_norm<Scalar>(
-        rows(), [&](const Vector& x) { return solve(x, options); },
-        [&](const Vector& x) { return adjoint().solve(x, options); });
+        rows(), [&](const Vector& x) { return solve(Vector(x / unit), options); },
+        [&](const Vector& x) { return adjoint().solve(Vector(x / unit), options); });
     return 1 / norm / inverse_norm;
   }
 

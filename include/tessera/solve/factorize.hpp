@@ -94,7 +94,7 @@ FactorData<Scalar> factorize(Method method, const Polynomial<Scalar>& given, Sym
   const Summary& lower = result.lower.matrix.root.summary();
   const Summary& upper = result.upper.matrix.root.summary();
   const double known = std::hypot(lower.error, upper.error, asymmetry);
-  const Matrix<Scalar> images = probe(given.minus(result.product()), options.seed, 16);
+  const Matrix<Scalar> images = probe_difference(given, result.product(), options.seed, 16);
   const bool trusted = stored && lower.measured && upper.measured && root_mean_square(images, -3) <= known;
   const double error = trusted ? std::min(known, root_mean_square(images, 6)) : root_mean_square(images, 2);
   const bool capped = accuracy.max_rank() != unlimited && error <= 10 * known;
@@ -106,7 +106,8 @@ FactorData<Scalar> factorize(Method method, const Polynomial<Scalar>& given, Sym
                 "; the matrix needs pivoting across clusters, so try a larger leaf_size, a shift of the "
                 "diagonal, or an iterative solver"));
   }
-  result.report = make_report(accuracy, norm, error, floor_factor * rounding_error<Scalar>(norm));
+  result.report = make_report(accuracy, norm, std::hypot(error, underflow_error(given)),
+                              floor_factor * rounding_error<Scalar>(norm));
   result.lower.matrix.report = result.upper.matrix.report = result.report;
   context.finish();
   return result;
