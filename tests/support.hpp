@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Dense>
+#include <array>
 #include <complex>
 #include <filesystem>
 #include <fstream>
@@ -39,6 +40,10 @@ inline constexpr double eps = static_cast<double>(std::numeric_limits<Real<Scala
 /// A tolerance well above rounding.
 template <class Scalar>
 inline constexpr double usual = eps<Scalar> > 1e-10 ? 1e-4 : 1e-8;
+
+/// A scale whose square fits in the scalar type, and whose fourth power does not.
+template <class Scalar>
+inline constexpr double extreme = eps<Scalar> > 1e-10 ? 1e12 : 1e100;
 
 template <class Scalar>
 std::vector<double> tolerances() {
@@ -139,6 +144,28 @@ Wide<Scalar> wide(const HMatrix<Scalar>& a) {
   return wide(a.to_dense());
 }
 
+/// The real entries `a` as `Scalar`, turned off the real axis if that is complex.
+template <class Scalar>
+Dense<Scalar> turned(const Eigen::MatrixXd& a) {
+  return a.unaryExpr([](double entry) { return narrow<Scalar>({entry, entry / 2}); });
+}
+
+inline Eigen::MatrixXd times(const Eigen::MatrixXd& a, const Eigen::MatrixXd& b) { return a * b; }
+
+/// From real products, which Eigen does many times faster at the optimisation level of the tests.
+inline Dense<Complex> times(const Dense<Complex>& a, const Dense<Complex>& b) {
+  using Part = Eigen::MatrixXd;
+  Dense<Complex> result(a.rows(), b.cols());
+  result.real() = times(Part(a.real()), Part(b.real())) - times(Part(a.imag()), Part(b.imag()));
+  result.imag() = times(Part(a.real()), Part(b.imag())) + times(Part(a.imag()), Part(b.real()));
+  return result;
+}
+
+template <class Scalar>
+Wide<Scalar> times(const HMatrix<Scalar>& a, const HMatrix<Scalar>& b) {
+  return times(wide(a), wide(b));
+}
+
 template <class Scalar>
 double distance(const Dense<Scalar>& found, const Dense<Scalar>& exact) {
   REQUIRE(found.rows() == exact.rows());
@@ -162,6 +189,32 @@ void check_result(const HMatrix<Scalar>& result, const Wide<Scalar>& exact, doub
   CHECK(error <= tolerance);
   CHECK(result.report().met);
   check_report<Scalar>(result.report(), error);
+}
+
+/// Chosen at run time, so that the body of a test is compiled once for all four.
+enum class Compressor { randomized, aca, bi_lanczos, dense_svd };
+inline constexpr std::array compressors{Compressor::randomized, Compressor::aca, Compressor::bi_lanczos,
+                                        Compressor::dense_svd};
+
+template <class Scalar>
+HMatrix<Scalar> evaluate_by(Compressor compressor, const tessera::SumExpression<Scalar>& expression,
+                            const Accuracy& accuracy, const tessera::Options& options = {}) {
+  switch (compressor) {
+    case Compressor::aca: return tessera::evaluate<tessera::Aca>(expression, accuracy, options);
+    case Compressor::bi_lanczos: return tessera::evaluate<tessera::BiLanczos>(expression, accuracy, options);
+    case Compressor::dense_svd: return tessera::evaluate<tessera::DenseSvd>(expression, accuracy, options);
+    default: return tessera::evaluate<tessera::Randomized>(expression, accuracy, options);
+  }
+}
+
+/// `check_result`, with each compressor.
+template <class Scalar>
+void check_expression(const tessera::SumExpression<Scalar>& expression, const Wide<Scalar>& exact,
+                      const Accuracy& accuracy = Accuracy::relative(usual<Scalar>)) {
+  for (const Compressor compressor : compressors) {
+    CAPTURE(compressor);
+    check_result(evaluate_by(compressor, expression, accuracy), exact, accuracy.relative_tolerance());
+  }
 }
 
 inline tessera::Options on_threads(int threads) {

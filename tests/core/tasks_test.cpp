@@ -26,7 +26,7 @@ TEST_CASE("Nested forks run every task once", "[core]") {
 }
 
 TEST_CASE("Results have the same bits at any thread count", "[core]") {
-  const Eigen::MatrixXd points = in_cube(1600, 2);
+  const Eigen::MatrixXd points = on_sphere(1600, 2);
   const Eigen::MatrixXd entries = shifted_matrix<double>(Kind::coulomb, points);
   const Eigen::MatrixXd x = gaussian(1600, 20);
   const Accuracy accuracy = Accuracy::normwise(1e-5);
@@ -39,7 +39,29 @@ TEST_CASE("Results have the same bits at any thread count", "[core]") {
                       c.apply_adjoint(x.col(0), options), f.solve(x, options));
   };
   const auto alone = run(1);
-  for (const int threads : {1, 2, 2, 2, 8, 8, 8}) CHECK((run(threads) == alone));
+  for (const int threads : {1, 2, 8}) {
+    for (int repeat = 0; repeat < 5; ++repeat) CHECK((run(threads) == alone));
+  }
+}
+
+TEMPLATE_LIST_TEST_CASE("Every scalar and compressor gives the same bits at any thread count", "[core]",
+                        Scalars) {
+  const Eigen::MatrixXd points = in_cube(300, 1);
+  const Dense<TestType> entries = kernel_matrix<TestType>(Kind::skew, points, points);
+  const Accuracy accuracy = Accuracy::relative(1e-4);
+  for (const Compressor compressor : compressors) {
+    const auto run = [&](int threads) {
+      const HMatrix<TestType> a =
+          compressed(blocks_on(points, points), entries, accuracy, on_threads(threads));
+      const HMatrix<TestType> c = evaluate_by(compressor, a * a, accuracy, on_threads(threads));
+      return std::tuple(c.to_dense(), c.report().error, c.bytes());
+    };
+    const auto alone = run(1);
+    for (const int threads : {1, 2, 8}) {
+      CAPTURE(compressor, threads);
+      for (int repeat = 0; repeat < 5; ++repeat) CHECK((run(threads) == alone));
+    }
+  }
 }
 
 TEST_CASE("One thread means that the kernel runs on the caller's alone", "[core]") {
@@ -56,28 +78,36 @@ TEST_CASE("One thread means that the kernel runs on the caller's alone", "[core]
               tessera::InvalidArgument, "threads");
 }
 
-TEST_CASE("Callers on several threads, or in an OpenMP region, may share a matrix", "[core]") {
-  const Eigen::MatrixXd points = in_cube(500, 2);
-  const HMatrix<double> a = example<double>(Kind::skew, points, points);
-  const auto square = [&] { return multiply(a, a, Accuracy::relative(1e-6), on_threads(2)).to_dense(); };
-  std::vector<Eigen::MatrixXd> results(6);
-  std::vector<std::thread> callers;
-  for (std::size_t k = 0; k < 4; ++k) callers.emplace_back([&, k] { results[k] = square(); });
-  for (std::thread& caller : callers) caller.join();
+TEMPLATE_LIST_TEST_CASE("Callers on several threads, or in an OpenMP region, may share a matrix", "[core]",
+                        Scalars) {
+  const Eigen::MatrixXd points = on_sphere(400, 2);
+  const HMatrix<TestType> a = example<TestType>(Kind::skew, points, points);
+  const auto square = [&](std::size_t k) {
+    return evaluate_by(compressors[k], a * a, Accuracy::relative(1e-4), on_threads(2)).to_dense();
+  };
+  // Each compressor runs beside itself, so that any state it shared would show.
+  std::vector<Dense<TestType>> results(6);
+  for (std::size_t which = 0; which < compressors.size(); ++which) {
+    std::vector<std::thread> callers;
+    for (std::size_t k = 0; k < 4; ++k) callers.emplace_back([&, k] { results[k] = square(which); });
+    for (std::thread& caller : callers) caller.join();
 #ifdef _OPENMP
 #pragma omp parallel for num_threads(2)
 #endif
-  for (std::size_t k = 4; k < 6; ++k) results[k] = square();
-  const Eigen::MatrixXd alone = square();
-  for (const Eigen::MatrixXd& result : results) CHECK((result == alone));
+    for (std::size_t k = 4; k < 6; ++k) results[k] = square(which);
+    const Dense<TestType> alone = square(which);
+    for (const Dense<TestType>& result : results) CHECK((result == alone));
+  }
 }
 
-TEST_CASE("An exception from the kernel reaches the caller unchanged", "[core]") {
+TEMPLATE_LIST_TEST_CASE("An exception from the kernel reaches the caller unchanged", "[core]", Scalars) {
+  using Scalar = TestType;
   for (const int threads : {1, 2, 8}) {
     for (const int failing_call : {0, 40000, 150000}) {
       std::atomic<int> calls{0};
       const auto kernel = [&](Index i, Index j) {
-        return calls++ == failing_call ? throw Custom{7} : std::sin(static_cast<double>(i * j));
+        return calls++ == failing_call ? throw Custom{7}
+                                       : narrow<Scalar>(std::sin(static_cast<double>(i * j)));
       };
       int payload = 0;
       try {

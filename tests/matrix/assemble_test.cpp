@@ -64,13 +64,15 @@ TEST_CASE("Block kernels and for_block give what the entry kernel gives", "[matr
   CHECK((assemble(blocks_on(x, y), PerBlock{exact}, accuracy).to_dense() == expected));
 }
 
-TEST_CASE("Assembly finds the parts of a block that plain pivoting misses", "[matrix]") {
+TEMPLATE_LIST_TEST_CASE("Assembly finds the parts of a block that plain pivoting misses", "[matrix]",
+                        Scalars) {
+  using Scalar = TestType;
   const auto check = [](const Eigen::MatrixXd& x, const Eigen::MatrixXd& y,
                         const std::function<double(Index, Index)>& kernel) {
-    const Eigen::MatrixXd exact = Eigen::MatrixXd::NullaryExpr(x.rows(), y.rows(), kernel);
+    const Dense<Scalar> exact = turned<Scalar>(Eigen::MatrixXd::NullaryExpr(x.rows(), y.rows(), kernel));
     REQUIRE(exact.norm() > 0);
-    for (const double tolerance : {1e-4, 1e-9}) {
-      check_result(compressed(blocks_on(x, y), exact, Accuracy::relative(tolerance)), exact, tolerance);
+    for (const double tolerance : {1e-4, usual<Scalar> / 10}) {
+      check_result(compressed(blocks_on(x, y), exact, Accuracy::relative(tolerance)), wide(exact), tolerance);
     }
   };
   SECTION("a double layer between perpendicular faces") {
@@ -100,6 +102,17 @@ TEST_CASE("Assembly finds the parts of a block that plain pivoting misses", "[ma
       });
     }
   }
+  SECTION("a support that is compact along one axis, or lies in the farthest corner") {
+    for (std::uint64_t seed = 1; seed < 6; ++seed) {
+      CAPTURE(seed);
+      const Eigen::MatrixXd x = in_cube(500, 2, seed);
+      const Eigen::MatrixXd y = in_cube(500, 2, seed + 1).array() + 2;
+      check(x, y, [&](Index i, Index j) {
+        return std::pow(std::max(0.0, 0.2 - std::abs(x(i, 0) - y(j, 0) + 2.9)), 2);
+      });
+      check(x, y, [&](Index i, Index j) { return std::max(0.0, (x.row(i) - y.row(j)).norm() - 3.9); });
+    }
+  }
   SECTION("a weak coupling between few rows and few columns") {
     const Eigen::MatrixXd x = in_cube(1200, 2);
     const Eigen::MatrixXd y = in_cube(1200, 2, 2).array() + 2;
@@ -116,39 +129,77 @@ TEST_CASE("Assembly finds the parts of a block that plain pivoting misses", "[ma
   }
 }
 
-TEST_CASE("Far blocks of zeros or of rounding noise get rank 0", "[matrix]") {
+TEMPLATE_LIST_TEST_CASE("Far blocks of zeros or of rounding noise get rank 0", "[matrix]", Scalars) {
   const Eigen::Matrix3d tilt =
       Eigen::AngleAxisd(0.7, Eigen::Vector3d(1, 2, 3).normalized()).toRotationMatrix();
-  const Eigen::MatrixXd x = in_cube(900, 2) * tilt.leftCols(2).transpose();
+  const Eigen::MatrixXd exact_points = in_cube(900, 2) * tilt.leftCols(2).transpose();
+  // Coordinates in the precision of the scalar give noise at that precision.
+  const Eigen::MatrixXd x = exact_points.cast<Real<TestType>>().template cast<double>();
   const auto noise = [&](Index i, Index j) {
     const Eigen::Vector3d d = x.row(i) - x.row(j);
     return i == j ? 0.5 : tilt.col(2).dot(d) / (4 * pi * 900 * std::pow(d.norm(), 3));
   };
-  const auto zero = [](Index, Index) { return 0.0; };
-  const auto twice = [](Index i, Index j) { return i == j ? 2.0 : 0.0; };
-  for (const std::function<double(Index, Index)>& kernel :
-       {std::function<double(Index, Index)>(noise), {zero}, {twice}}) {
-    const HMatrix<double> a = assemble(x, kernel, Accuracy::relative(1e-8));
+  const Eigen::MatrixXd one = Eigen::MatrixXd::Identity(900, 900);
+  for (const Eigen::MatrixXd& real : {Eigen::MatrixXd(Eigen::MatrixXd::NullaryExpr(900, 900, noise)),
+                                      Eigen::MatrixXd(0 * one), Eigen::MatrixXd(2 * one)}) {
+    const Dense<TestType> entries = turned<TestType>(real);
+    const HMatrix<TestType> a = assemble(x, Table<TestType>{entries}, Accuracy::relative(usual<TestType>));
     CHECK(a.max_rank() == 0);
-    check_result<double>(a, Eigen::MatrixXd::NullaryExpr(900, 900, kernel), 1e-8);
+    check_result(a, wide(entries), usual<TestType>);
   }
 }
 
-TEST_CASE("Random entries are stored exactly, in about the memory of the dense matrix", "[matrix]") {
-  const Eigen::MatrixXd entries = gaussian(700, 700);
-  const HMatrix<double> a = assemble(in_cube(700, 1), Table<double>{entries}, Accuracy::relative(1e-10));
-  check_result(a, entries, 1e-14);
-  CHECK(static_cast<double>(a.bytes()) < 1.02 * 700 * 700 * sizeof(double));
+TEMPLATE_LIST_TEST_CASE("Random entries are stored exactly, in about the memory of the dense matrix",
+                        "[matrix]", Scalars) {
+  using Scalar = TestType;
+  const Dense<Scalar> entries = gaussian<Scalar>(700, 700);
+  const HMatrix<Scalar> a = assemble(in_cube(700, 1), Table<Scalar>{entries}, Accuracy::relative(1e-10));
+  const double error = distance(a.to_dense(), entries);
+  CHECK(error <= 45 * eps<Scalar>);
+  CHECK(a.report().met == (eps<Scalar> < 1e-10));
+  check_report<Scalar>(a.report(), error);
+  CHECK(static_cast<double>(a.bytes()) < 700 * 700 * (sizeof(Scalar) + 0.16));
 }
 
-TEST_CASE("A value that is not finite is named by the user's row and column", "[matrix]") {
+TEMPLATE_LIST_TEST_CASE("A value that is not finite is named by the user's row and column", "[matrix]",
+                        Scalars) {
+  using Scalar = TestType;
   const Eigen::MatrixXd x = in_cube(300, 2);
-  const Accuracy accuracy = Accuracy::relative(1e-6);
-  const auto nan = [](Index i, Index j) { return i == 41 && j == 41 ? std::nan("") : 1.0; };
-  CHECK_ERROR(assemble(x, nan, accuracy), tessera::NumericalError, "row 41 and column 41");
-  const auto infinite = [](Index i, Index) { return Complex(1, i == 7 ? HUGE_VAL : 0); };
-  CHECK_ERROR(assemble(blocks_on(x, x.array() + 9), infinite, accuracy), tessera::NumericalError,
-              "row 7 and");
+  for (const double value : {std::nan(""), HUGE_VAL, -HUGE_VAL}) {
+    for (const Accuracy& accuracy : {Accuracy::relative(1e-4), Accuracy::normwise(1e-4), Accuracy::rank(2)}) {
+      const auto bad = narrow<Scalar>(is_complex<Scalar> ? Complex(1, value) : Complex(value));
+      Dense<Scalar> entries = Dense<Scalar>::Ones(300, 300);
+      entries(41, 41) = bad;
+      CHECK_ERROR(compressed(blocks_on(x, x), entries, accuracy), tessera::NumericalError,
+                  "row 41 and column 41");
+      entries(41, 41) = 1;
+      entries.row(7).setConstant(bad);
+      CHECK_ERROR(compressed(blocks_on(x, x.array() + 9), entries, accuracy), tessera::NumericalError,
+                  "row 7 and");
+      entries.transposeInPlace();
+      CHECK_ERROR(compressed(blocks_on(x, x.array() + 9), entries, accuracy), tessera::NumericalError,
+                  "column 7;");
+    }
+  }
+}
+
+TEMPLATE_LIST_TEST_CASE("Entries near the smallest normal number are assembled like any others", "[matrix]",
+                        Scalars) {
+  const Eigen::MatrixXd x = in_cube(300, 1);
+  const Dense<TestType> entries =
+      kernel_matrix<TestType>(Kind::skew, x, x) * (std::numeric_limits<Real<TestType>>::min() * 1024);
+  const HMatrix<TestType> a = compressed(blocks_on(x, x), entries, Accuracy::relative(usual<TestType>));
+  // Scaled up, since the reference would square the entries.
+  const double up = extreme<TestType> * extreme<TestType> * extreme<TestType>;
+  CHECK(distance<typename Wide<TestType>::Scalar>(wide(a) * up, wide(entries) * up) <= usual<TestType>);
+  CHECK(a.report().met);
+}
+
+TEST_CASE("A matrix whose norm overflows is refused in every mode", "[matrix]") {
+  const Eigen::MatrixXd x = in_cube(300, 1);
+  const Eigen::MatrixXd entries = Eigen::MatrixXd::Constant(300, 300, 1e306);
+  for (const Accuracy& accuracy : {Accuracy::relative(1e-6), Accuracy::normwise(1e-6), Accuracy::rank(2)})
+    CHECK_ERROR(compressed(blocks_on(x, x), entries, accuracy), tessera::NumericalError, "overflows");
 }
 
 TEMPLATE_LIST_TEST_CASE("A declared symmetry halves the entries read and the storage", "[matrix]", Scalars) {

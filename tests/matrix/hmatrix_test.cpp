@@ -32,16 +32,18 @@ TEMPLATE_LIST_TEST_CASE("Apply, views and entries are in the user's numbering", 
   CHECK_ERROR(a * gaussian<Scalar>(300, 1), tessera::InvalidArgument, "length 200");
 }
 
-TEST_CASE("A size mismatch points out points that were passed one a column", "[matrix]") {
-  const HMatrix<double> a = assemble(
-      in_cube(3, 100), [](Index, Index) { return 1.0; }, Accuracy::relative(1e-6));
-  CHECK_ERROR(a * Eigen::VectorXd::Ones(100), tessera::InvalidArgument, "one a row");
+TEMPLATE_LIST_TEST_CASE("A size mismatch points out points that were passed one a column", "[matrix]",
+                        Scalars) {
+  using Scalar = TestType;
+  const HMatrix<Scalar> a = example<Scalar>(Kind::skew, in_cube(3, 100), in_cube(3, 100));
+  CHECK_ERROR(a * gaussian<Scalar>(100, 1), tessera::InvalidArgument, "one a row");
 }
 
-TEST_CASE("Sizes beyond 32 bits of entries are printed right", "[matrix]") {
-  const HMatrix<float> a = assemble(
-      in_cube(70000, 1), [](Index, Index) { return 2.0F; }, Accuracy::relative(1e-3));
-  CHECK(std::abs(a.norm() / 140000 - 1) < 1e-4);
+TEMPLATE_LIST_TEST_CASE("Sizes beyond 32 bits of entries are printed right", "[matrix]", Scalars) {
+  using Scalar = TestType;
+  const HMatrix<Scalar> a = assemble(
+      in_cube(70000, 1), [](Index, Index) { return Scalar(2); }, Accuracy::relative(1e-3));
+  CHECK(std::abs(static_cast<double>(a.norm()) / 140000 - 1) < 1e-4);
   std::ostringstream text;
   text << a;
   CHECK_THAT(text.str(), mentions("70000 x 70000") && mentions("(0.2") && mentions("max rank 1,"));

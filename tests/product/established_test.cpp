@@ -15,7 +15,7 @@ template <class Scalar>
 struct Operands {
   HMatrix<Scalar> a = example<Scalar>(Kind::coulomb, on_sphere(400, 3), on_sphere(400, 3), 1e-12);
   HMatrix<Scalar> b = example<Scalar>(Kind::skew, on_sphere(400, 3), on_sphere(400, 3), 1e-12);
-  Wide<Scalar> exact = wide(a) * wide(b);
+  Wide<Scalar> exact = times(a, b);
 };
 
 TEMPLATE_LIST_TEST_CASE("A traditional product is near the tolerance, and says when it misses",
@@ -55,7 +55,7 @@ TEMPLATE_TEST_CASE("NoTruncation is exact, and SingleSvd meets the tolerance", "
   for (const Index leaf_size : {4, 40}) {
     const HMatrix<TestType> a =
         compressed(blocks_on(x, x, leaf_size), kernel_matrix<TestType>(Kind::skew, x, x), Accuracy::rank(2));
-    const Wide<TestType> exact = wide(a) * wide(a).adjoint();
+    const Wide<TestType> exact = times(wide(a), Wide<TestType>(wide(a).adjoint()));
     const HMatrix<TestType> whole =
         tessera::multiply<tessera::NoTruncation>(a, a.adjoint(), Accuracy::relative(1e-3));
     check_result(whole, exact, 1e-14);

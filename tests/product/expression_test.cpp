@@ -15,14 +15,16 @@ TEMPLATE_LIST_TEST_CASE("Any mix of sums, products, multiples and views meets th
   const Wide<Scalar> da = wide(a);
   const Wide<Scalar> db = wide(b);
   const Wide<Scalar> dc = wide(c);
+  const Wide<Scalar> ab = times(da, db);
   const Wide<Scalar> one = Wide<Scalar>::Identity(450, 450);
   const auto s = narrow<Scalar>({2, -1});
   const std::vector<std::pair<tessera::SumExpression<Scalar>, Wide<Scalar>>> cases = {
-      {s * a * b + c.transpose() * a - b, W(s) * da * db + dc.transpose() * da - db},
-      {(s * a * b - c).adjoint(), (W(s) * da * db - dc).adjoint()},
-      {(a + 3 * identity(a)) * (c - b / s), (da + 3 * one) * (dc - db / W(s))},
+      {s * a * b + c.transpose() * a - b, W(s) * ab + times(Wide<Scalar>(dc.transpose()), da) - db},
+      {(s * a * b - c).adjoint(), (W(s) * ab - dc).adjoint()},
+      {(a + 3 * identity(a)) * (c - b / s), times(Wide<Scalar>(da + 3 * one), Wide<Scalar>(dc - db / W(s)))},
       {-c + a.conjugate() * s, da.conjugate() * W(s) - dc},
-      {a * b * c.adjoint() * a + b * b * b, da * db * dc.adjoint() * da + db * db * db},
+      {a * b * c.adjoint() * a + b * b * b,
+       times(times(ab, Wide<Scalar>(dc.adjoint())), da) + times(times(db, db), db)},
       {identity(a), one}};
   const Dense<Scalar> v = gaussian<Scalar>(450, 3);
   for (std::size_t k = 0; k < cases.size(); ++k) {
@@ -71,23 +73,51 @@ TEMPLATE_LIST_TEST_CASE("Sparse, diagonal and low-rank terms are exact", "[produ
   CHECK_THROWS_AS(a + (d / Scalar(0)).asDiagonal(), tessera::NumericalError);
 }
 
+TEMPLATE_LIST_TEST_CASE("A low-rank update may have columns of any scale, or columns that cancel",
+                        "[product]", Scalars) {
+  using Scalar = TestType;
+  using W = Wide<Scalar>;
+  const Eigen::MatrixXd x = in_cube(120, 1);
+  const HMatrix<Scalar> a = example<Scalar>(Kind::skew, x, x);
+  Dense<Scalar> u = gaussian<Scalar>(120, 2);
+  Dense<Scalar> v = gaussian<Scalar>(120, 2, 2);
+  SECTION("any scale") {
+    const auto large = narrow<Scalar>(extreme<Scalar> * std::sqrt(extreme<Scalar>));
+    u.col(0) *= large;
+    v.col(0) /= large;
+    u.col(1) /= large;
+    v.col(1) *= large;
+    check_expression(a + tessera::low_rank(u, v), W(wide(a) + times(wide(u), W(wide(v).adjoint()))));
+  }
+  SECTION("columns that cancel in half their digits") {
+    u.col(1) = -u.col(0);
+    v.col(1) = v.col(0) + narrow<Scalar>(std::sqrt(eps<Scalar>) / 8) * v.col(1);
+    const W gap = wide(v).col(0) - wide(v).col(1);
+    check_expression(Scalar(0) * a + tessera::low_rank(u, v), times(W(wide(u).col(0)), W(gap.adjoint())),
+                     Accuracy::relative(0.1));
+  }
+}
+
 TEMPLATE_LIST_TEST_CASE("What cancels leaves no noise, and what remains is the true error", "[product]",
                         Scalars) {
-  const Eigen::MatrixXd x = on_sphere(800, 2);
+  const Eigen::MatrixXd x = on_sphere(560, 2);
   const HMatrix<TestType> a = example<TestType>(Kind::coulomb, x, x);
   const HMatrix<TestType> b = example<TestType>(Kind::skew, x, x);
-  for (const Accuracy& accuracy :
-       {Accuracy::relative(1e-6), Accuracy::normwise(1e-6), Accuracy::absolute(1e-20), Accuracy::rank(5)}) {
-    const auto product = a * b;
-    const HMatrix<TestType> zero = evaluate(a * b - product, accuracy);
-    CHECK(zero.max_rank() == 0);
-    CHECK(zero.norm() == 0);
-    CHECK(std::isfinite(zero.report().error + zero.report().absolute_error + zero.report().rounding_floor));
+  const Wide<TestType> exact = times(a, b);
+  for (const Compressor compressor : compressors) {
+    CAPTURE(compressor);
+    for (const Accuracy& accuracy :
+         {Accuracy::relative(1e-6), Accuracy::normwise(1e-6), Accuracy::absolute(1e-20), Accuracy::rank(5)}) {
+      const auto product = a * b;
+      const HMatrix<TestType> zero = evaluate_by(compressor, a * b - product, accuracy);
+      CHECK(zero.max_rank() == 0);
+      CHECK(zero.norm() == 0);
+      CHECK(std::isfinite(zero.report().error + zero.report().absolute_error + zero.report().rounding_floor));
+    }
+    const HMatrix<TestType> c = evaluate_by(compressor, a * b, Accuracy::relative(10 * usual<TestType>));
+    const HMatrix<TestType> rest = evaluate_by(compressor, a * b - c, Accuracy::relative(1e-2));
+    CHECK(std::abs(static_cast<double>(rest.norm()) / (exact - wide(c)).norm() - 1) < 0.02);
   }
-  const HMatrix<TestType> c = multiply(a, b, Accuracy::relative(10 * usual<TestType>));
-  const double error = (wide(a) * wide(b) - wide(c)).norm();
-  CHECK(std::abs(static_cast<double>(evaluate(a * b - c, Accuracy::relative(1e-2)).norm()) / error - 1) <
-        0.02);
 }
 
 TEST_CASE("Plain conversion takes the loosest accuracy, and an expression owns its operands", "[product]") {
@@ -123,14 +153,14 @@ TEMPLATE_LIST_TEST_CASE("A product declared symmetric or Hermitian is stored onc
   const HMatrix<TestType> a = example<TestType>(Kind::skew, x, x);
   const Accuracy accuracy = Accuracy::relative(usual<TestType>);
   const HMatrix<TestType> gram = hermitian(a * a.adjoint());
-  check_result(gram, wide(a) * wide(a).adjoint(), usual<TestType>);
+  check_result(gram, times(wide(a), Wide<TestType>(wide(a).adjoint())), usual<TestType>);
   CHECK(gram.bytes() < evaluate(a * a.adjoint(), accuracy).bytes() * 6 / 10);
-  check_result(evaluate(symmetric(a.transpose() * a), accuracy), wide(a).transpose() * wide(a),
-               usual<TestType>);
-  check_result(multiply(gram, a, accuracy), wide(gram) * wide(a), usual<TestType>);
+  check_result(evaluate(symmetric(a.transpose() * a), accuracy),
+               times(Wide<TestType>(wide(a).transpose()), wide(a)), usual<TestType>);
+  check_result(multiply(gram, a, accuracy), times(gram, a), usual<TestType>);
   CHECK(evaluate(gram + 2 * identity(a), accuracy).symmetry() == tessera::Symmetry::hermitian);
-  const auto turned = narrow<TestType>({1, 1});
-  check_result(evaluate(turned * gram, accuracy), wide(Dense<TestType>(turned * gram.to_dense())),
+  const auto phase = narrow<TestType>({1, 1});
+  check_result(evaluate(phase * gram, accuracy), wide(Dense<TestType>(phase * gram.to_dense())),
                usual<TestType>);
   CHECK_ERROR(evaluate(symmetric(a * a), accuracy), tessera::InvalidArgument, "must be symmetric");
 }

@@ -10,7 +10,7 @@ namespace {
 template <class Scalar>
 double backward_error(const tessera::Factorization<Scalar>& f, const Wide<Scalar>& a) {
   const Wide<Scalar> product =
-      wide(f.lower().matrix()) * (wide(f.middle().to_dense()) * wide(f.upper().matrix()));
+      times(wide(f.lower().matrix()), times(wide(f.middle().to_dense()), wide(f.upper().matrix())));
   return distance(product, a);
 }
 
@@ -91,36 +91,50 @@ TEMPLATE_LIST_TEST_CASE("The inverse meets its tolerance on I - A X", "[solve]",
                                          Accuracy::relative(usual<TestType>));
   for (const double tolerance : tolerances<TestType>()) {
     const HMatrix<TestType> inverted = inverse(a, Accuracy::relative(tolerance));
-    const double error = (one - wide(a) * wide(inverted)).norm() / 20;
+    const Wide<TestType> exact = times(a, inverted);
+    const double error = (one - exact).norm() / 20;
     CHECK(error <= tolerance);
     CHECK(inverted.report().met);
     check_report<TestType>(inverted.report(), error);
     const HMatrix<TestType> product = multiply(a, inverted, Accuracy::normwise(10 * tolerance));
-    check_result(product, wide(a) * wide(inverted), 10 * tolerance);
+    check_result(product, exact, 10 * tolerance);
     CHECK(product.max_rank() <= 3);
   }
 }
 
-TEST_CASE("Factorisations take expressions, other policies, rank caps and tiny sizes", "[solve]") {
-  const Accuracy accuracy = Accuracy::relative(1e-8);
-  for (const Index size : {1, 2, 25, 300}) {
-    const HMatrix<double> k = example<double>(Kind::exponential, in_cube(size, 2), in_cube(size, 2), 1e-10);
-    const Eigen::MatrixXd exact = wide(k) + Eigen::MatrixXd::Identity(size, size);
-    check_factorization(cholesky(k + identity(k), accuracy), exact, 1e-8);
-    check_factorization(tessera::lu<tessera::Aca>(k + identity(k), accuracy), exact, 1e-8);
-    CHECK(distance<double>(inverse(k + identity(k), accuracy).to_dense(), exact.inverse()) < 1e-7);
+TEMPLATE_LIST_TEST_CASE("Factorisations take expressions, other policies, rank caps and tiny sizes",
+                        "[solve]", Scalars) {
+  using Scalar = TestType;
+  using W = Wide<Scalar>;
+  const double tolerance = usual<Scalar>;
+  const Accuracy accuracy = Accuracy::relative(tolerance);
+  for (const Index size : {1, 2, 25, 200}) {
+    CAPTURE(size);
+    const HMatrix<Scalar> k =
+        example<Scalar>(Kind::exponential, in_cube(size, 2), in_cube(size, 2), tolerance / 100);
+    const W one = W::Identity(size, size);
+    const W exact = wide(k) + one;
+    check_factorization(cholesky(k + identity(k), accuracy), exact, tolerance);
+    check_factorization(ldlt(k + identity(k), accuracy), exact, tolerance);
+    check_factorization(lu(k + identity(k), accuracy), exact, tolerance);
+    if constexpr (std::is_same_v<Scalar, double>)
+      check_factorization(tessera::lu<tessera::Aca>(k + identity(k), accuracy), exact, tolerance);
+    CHECK(distance(times(exact, wide(inverse(k + identity(k), accuracy))), one) <= tolerance);
     const auto coarse = lu(k + identity(k), Accuracy::rank(3));
-    check_report<double>(coarse.report(), backward_error(coarse, exact));
+    check_report<Scalar>(coarse.report(), backward_error(coarse, exact));
   }
-  const HMatrix<double> none = example<double>(Kind::skew, in_cube(0, 2), in_cube(0, 2));
+  const HMatrix<Scalar> none = example<Scalar>(Kind::skew, in_cube(0, 2), in_cube(0, 2));
   for (const auto& f : {lu(none, accuracy), cholesky(none, accuracy), ldlt(none, accuracy)}) {
-    CHECK(f.solve(Eigen::VectorXd()).size() == 0);
+    CHECK(f.solve(Dense<Scalar>(0, 1)).size() == 0);
     CHECK(f.log_abs_determinant() == 0);
   }
   CHECK(inverse(none, accuracy).rows() == 0);
-  const HMatrix<double> twice = assemble(
-      in_cube(500, 2), [](Index i, Index j) { return i == j ? 2.0 : 0.0; }, accuracy);
-  CHECK(std::abs(lu(twice, accuracy).log_abs_determinant() - 500 * std::log(2)) < 1e-10);
+  const Eigen::MatrixXd x = in_cube(500, 2);
+  const HMatrix<Scalar> twice =
+      compressed<Scalar>(blocks_on(x, x), Scalar(2) * Dense<Scalar>::Identity(500, 500), accuracy);
+  for (const auto& f : {lu(twice, accuracy), cholesky(twice, accuracy), ldlt(twice, accuracy)})
+    CHECK(std::abs(f.log_abs_determinant() - 500 * std::log(2)) < 1e-10);
+  CHECK_NOTHROW(lu(twice, Accuracy::relative(std::numeric_limits<double>::denorm_min())));
 }
 
 TEST_CASE("One exchange of rows makes the determinant negative", "[solve]") {
@@ -131,36 +145,75 @@ TEST_CASE("One exchange of rows makes the determinant negative", "[solve]") {
   CHECK(ldlt(a, accuracy).determinant_sign() == -1);
 }
 
-TEST_CASE("Scale and ill conditioning leave the report true", "[solve]") {
-  const Eigen::MatrixXd x = in_cube(400, 2);
-  const Eigen::MatrixXd entries = kernel_matrix<double>(Kind::exponential, x, x);
-  const Eigen::VectorXd graded = (12 * x.col(0)).array().exp();
-  const Accuracy accuracy = Accuracy::relative(1e-8);
-  for (const Eigen::MatrixXd& scaled :
-       {(1e100 * entries).eval(), (1e-100 * entries).eval(),
-        Eigen::MatrixXd(graded.asDiagonal() * entries * graded.asDiagonal())}) {
-    const HMatrix<double> a = assemble(blocks_on(x, x), tessera::symmetric(Table<double>{scaled}), accuracy);
+TEMPLATE_LIST_TEST_CASE("Scale and ill conditioning leave the report true", "[solve]", Scalars) {
+  using Scalar = TestType;
+  const Eigen::MatrixXd x = in_cube(260, 2);
+  const Dense<Scalar> entries = kernel_matrix<Scalar>(Kind::exponential, x, x) +
+                                Dense<Scalar>::Identity(260, 260) * narrow<Scalar>(usual<Scalar> * 1000);
+  const Eigen::VectorXd graded = (-std::log(eps<Scalar>) / 3 * x.col(0)).array().exp();
+  const Accuracy accuracy = Accuracy::relative(usual<Scalar>);
+  const Eigen::MatrixXd ones = Eigen::MatrixXd::Ones(260, 260);
+  for (const Eigen::MatrixXd& scales :
+       {(extreme<Scalar> * ones).eval(), (ones / extreme<Scalar>).eval(),
+        times(Eigen::MatrixXd(graded), Eigen::MatrixXd(graded.transpose()))}) {
+    const Dense<Scalar> scaled = entries.cwiseProduct(scales.cast<Real<Scalar>>());
+    const HMatrix<Scalar> a = assemble(blocks_on(x, x), tessera::hermitian(Table<Scalar>{scaled}), accuracy);
     for (const auto& f : {lu(a, accuracy), cholesky(a, accuracy), ldlt(a, accuracy)}) {
       const double error = backward_error(f, wide(a));
-      CHECK(error <= 1e-8);
-      check_report<double>(f.report(), error);
+      CHECK(error <= usual<Scalar>);
+      check_report<Scalar>(f.report(), error);
     }
   }
 }
 
-TEST_CASE("A matrix that cannot be factorised gives an error, never a wrong answer", "[solve]") {
+TEMPLATE_LIST_TEST_CASE("The condition number is the same at both ends of the range", "[solve]", Scalars) {
+  using Scalar = TestType;
+  using Limits = std::numeric_limits<Real<Scalar>>;
+  const Eigen::MatrixXd x = in_cube(60, 1);
+  const Accuracy accuracy = Accuracy::relative(usual<Scalar>);
+  const Dense<Scalar> entries =
+      kernel_matrix<Scalar>(Kind::exponential, x, x) + Dense<Scalar>::Identity(60, 60);
+  const double exact = Eigen::PartialPivLU<Wide<Scalar>>(wide(entries)).rcond();
+  for (const Real<Scalar> size : {Limits::min() * 8, Limits::max() / 1000}) {
+    const HMatrix<Scalar> a = compressed<Scalar>(blocks_on(x, x, 60), entries * size, accuracy);
+    for (const auto& f : {lu(a, accuracy), cholesky(a, accuracy), ldlt(a, accuracy)})
+      CHECK(std::abs(std::log(f.rcond() / exact)) < std::log(3));
+  }
+}
+
+TEMPLATE_LIST_TEST_CASE("Factors and inverses have the same bits at any thread count", "[solve]", Scalars) {
+  const Eigen::MatrixXd x = in_cube(300, 1);
+  const Accuracy accuracy = Accuracy::relative(1e-4);
+  const HMatrix<TestType> a =
+      compressed(blocks_on(x, x), shifted_matrix<TestType>(Kind::coulomb, x), accuracy);
+  const Dense<TestType> b = gaussian<TestType>(300, 2);
+  const auto run = [&](int threads) {
+    const tessera::Options options = on_threads(threads);
+    return std::vector<Dense<TestType>>{cholesky(a, accuracy, options).solve(b),
+                                        ldlt(a, accuracy, options).solve(b),
+                                        inverse(a, accuracy, options) * b};
+  };
+  const auto alone = run(1);
+  for (const int threads : {1, 2, 8}) {
+    for (int repeat = 0; repeat < 5; ++repeat) CHECK((run(threads) == alone));
+  }
+}
+
+TEMPLATE_LIST_TEST_CASE("A matrix that cannot be factorised gives an error, never a wrong answer", "[solve]",
+                        Scalars) {
+  using Scalar = TestType;
   const Eigen::MatrixXd x = Eigen::VectorXd::LinSpaced(200, 0, 1);
-  const Accuracy accuracy = Accuracy::relative(1e-8);
-  const auto matrix = [&](const Eigen::MatrixXd& entries) {
+  const Accuracy accuracy = Accuracy::relative(usual<Scalar>);
+  const auto matrix = [&](const Dense<Scalar>& entries) {
     return compressed(blocks_on(x, x), entries, accuracy);
   };
-  Eigen::MatrixXd entries = shifted_matrix<double>(Kind::skew, x);
+  Dense<Scalar> entries = shifted_matrix<Scalar>(Kind::skew, x);
   SECTION("the wrong shape or symmetry") {
     CHECK_ERROR(cholesky(matrix(entries), accuracy), tessera::InvalidArgument, "must be Hermitian");
     CHECK_THROWS_AS(ldlt(matrix(entries), accuracy), tessera::InvalidArgument);
-    CHECK_ERROR(lu(example<double>(Kind::skew, x, x.topRows(50)), accuracy), tessera::InvalidArgument,
+    CHECK_ERROR(lu(example<Scalar>(Kind::skew, x, x.topRows(50)), accuracy), tessera::InvalidArgument,
                 "200 and 50");
-    CHECK_ERROR(lu(matrix(0 * entries), accuracy), tessera::NumericalError, "singular");
+    CHECK_ERROR(lu(matrix(Dense<Scalar>::Zero(200, 200)), accuracy), tessera::NumericalError, "singular");
   }
   SECTION("equal rows in one leaf") {
     entries.row(3) = entries.row(4);
@@ -170,23 +223,24 @@ TEST_CASE("A matrix that cannot be factorised gives an error, never a wrong answ
     entries.row(3) = entries.row(190);
     try {
       const auto f = lu(matrix(entries), accuracy);
-      CHECK(f.rcond() < 1e-8);
+      CHECK(f.rcond() < usual<Scalar>);
     } catch (const tessera::NumericalError& error) {
       CHECK_THAT(error.what(), mentions("at index"));
     }
   }
   SECTION("pivots that lie in another cluster") {
-    for (const double small : {0.0, 1e-14}) {
-      const Eigen::MatrixXd swap = Eigen::MatrixXd::NullaryExpr(200, 200, [&](Index i, Index j) {
-        return i == j ? small : (i + 100) % 200 == j ? 1.0 : 0.0;
+    for (const double small : {0.0, 1e-30, 1e-14, 1e-10}) {
+      const Dense<Scalar> swap = Dense<Scalar>::NullaryExpr(200, 200, [&](Index i, Index j) {
+        return narrow<Scalar>(i == j ? small : (i + 100) % 200 == j ? 1.0 : 0.0);
       });
-      const HMatrix<double> a =
-          compressed(blocks_on(x, x, 24, [](const auto&, const auto&) { return false; }), swap, accuracy);
+      CAPTURE(small);
+      const HMatrix<Scalar> a =
+          compressed(blocks_on(x, x, 24, tessera::StrongAdmissibility{1e-9}), swap, accuracy);
       for (const bool symmetric : {false, true}) {
         try {
-          const Eigen::MatrixXd b = gaussian(200, 1);
+          const Dense<Scalar> b = gaussian<Scalar>(200, 1);
           const auto f = symmetric ? ldlt(a, accuracy) : lu(a, accuracy);
-          CHECK(distance<double>(swap * f.solve(b), b) < 1e-6);
+          CHECK(distance<Scalar>(swap * f.solve(b), b) < 100 * usual<Scalar>);
         } catch (const tessera::NumericalError& error) {
           CHECK_THAT(error.what(), mentions("pivoting across clusters"));
         }
@@ -195,14 +249,16 @@ TEST_CASE("A matrix that cannot be factorised gives an error, never a wrong answ
   }
 }
 
-TEST_CASE("After Cholesky breaks down at a loose tolerance, a shift makes the same matrix work", "[solve]") {
+TEMPLATE_LIST_TEST_CASE("After Cholesky breaks down at a loose tolerance, a shift makes the same matrix work",
+                        "[solve]", Scalars) {
+  using Scalar = TestType;
   const Eigen::MatrixXd x = in_cube(2000, 2);
   const auto kernel = [&](Index i, Index j) {
-    return std::exp(-(x.row(i) - x.row(j)).squaredNorm() / 2) + (i == j ? 1e-8 : 0);
+    return narrow<Scalar>(std::exp(-(x.row(i) - x.row(j)).squaredNorm() / 2) + (i == j ? 1e-8 : 0));
   };
-  const HMatrix<double> k = assemble(x, kernel, Accuracy::relative(1e-10));
+  const HMatrix<Scalar> k = assemble(x, kernel, Accuracy::relative(1e-10));
   CHECK_ERROR(cholesky(k, Accuracy::relative(1e-3)), tessera::NumericalError, "tighter tolerance");
-  const auto shifted = k + 0.1 * identity(k);
+  const auto shifted = k + narrow<Scalar>(0.1) * identity(k);
   const auto f = cholesky(shifted, Accuracy::relative(1e-3));
   CHECK(estimate_error(f.lower().matrix() * f.upper().matrix(), shifted) < 1e-3);
 }
