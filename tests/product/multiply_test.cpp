@@ -279,5 +279,31 @@ TEMPLATE_LIST_TEST_CASE("A product that underflows says so, unless the loss does
   CHECK_ERROR(weights.asDiagonal() * tiny, tessera::NumericalError, "underflows");
 }
 
+TEMPLATE_LIST_TEST_CASE("A weighted product at an end of the range is right, or is refused", "[product]",
+                        Scalars) {
+  using Scalar = TestType;
+  using Limits = std::numeric_limits<Real<Scalar>>;
+  const Eigen::MatrixXd x = in_cube(300, 1);
+  const Dense<Scalar> entries = shifted_matrix<Scalar>(Kind::coulomb, x);
+  const Dense<Scalar> unit = entries / entries(0, 0);
+  const Accuracy accuracy = Accuracy::relative(10 * usual<Scalar>);
+  const Real<Scalar> small = std::sqrt(Limits::min()) / 8;
+  const HMatrix<Scalar> a = compressed<Scalar>(blocks_on(x, x), unit * small, accuracy);
+  const Wide<Scalar> raised = wide(a) * (1 / static_cast<double>(small));
+  for (const Compressor compressor : compressors) {
+    const HMatrix<Scalar> c = evaluate_by(compressor, a * a * Scalar(1 / small), accuracy);
+    CHECK(distance<typename Wide<Scalar>::Scalar>(wide(c) * (1 / static_cast<double>(small)),
+                                                  times(raised, raised)) <= 10 * usual<Scalar>);
+  }
+  const Real<Scalar> large = std::sqrt(Limits::max()) / 4;
+  const HMatrix<Scalar> b = compressed<Scalar>(blocks_on(x, x), unit * large, accuracy);
+  try {
+    const HMatrix<Scalar> c = evaluate(b * b * Scalar(1 / large), accuracy);
+    CHECK(c.report().met);
+  } catch (const tessera::NumericalError& error) {
+    CHECK_THAT(error.what(), mentions("overflows"));
+  }
+}
+
 }  // namespace
 }  // namespace test

@@ -85,8 +85,7 @@ inline void require_no_overflow(double norm) {
 
 template <class Scalar>
 BlockRef<Scalar> seal_leaf(Block<Scalar> leaf, double norm, double gain, LeafErrors errors) {
-  require_no_overflow(norm);
-  require_no_overflow(errors.approximation);
+  for (const double size : {norm, errors.approximation, errors.rounding}) require_no_overflow(size);
   const double first = leaf.data.data() == nullptr ? 0 : static_cast<double>(std::real(*leaf.data.data()));
   leaf.summary = {norm,
                   gain,

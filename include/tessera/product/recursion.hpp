@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <limits>
 #include <type_traits>
 
 #include "tessera/compress/compress.hpp"
@@ -55,7 +56,12 @@ Compressed<Scalar> reduce(const BlockSum<Scalar>& sum, const Budget& budget, con
   if constexpr (is_term_policy<Policy>) {
     return policy.reduce(sum, budget);
   } else {
-    return compress(sum, sum.size(), budget, policy);
+    // The sum is divided by this size, and so is each weight, which must stay in range.
+    const double largest = static_cast<double>(std::numeric_limits<RealOf<Scalar>>::max()) / 16;
+    double size = sum.size();
+    for (const Summand<Scalar>& summand : sum.pending())
+      size = std::max(size, magnitude(summand.alpha) / largest);
+    return compress(sum, size, budget, policy);
   }
 }
 
