@@ -42,7 +42,9 @@ inline double quadrature_tolerance(const bem::Mesh& mesh, const Accuracy& accura
   return std::clamp(0.5 * eps, 1e-15, 1e-3);
 }
 
-inline std::complex<double> i_times(const bem::Helmholtz& equation) {
+template <class Complex>
+std::complex<double> i_times(const bem::Helmholtz& equation) {
+  static_assert(std::is_same_v<Complex, std::complex<double>>, "the Helmholtz operators are in std::complex<double>");
   if (is_finite(equation.wavenumber) && equation.wavenumber.imag() >= 0)
     return std::complex<double>(0, 1) * equation.wavenumber;
   throw InvalidArgument(message("the wavenumber must be finite, with no negative imaginary part, but it is ",
@@ -111,14 +113,14 @@ inline HMatrix<double> double_layer_potential(const Mesh& mesh, const Eigen::Mat
 template <class Complex = std::complex<double>>
 HMatrix<Complex> single_layer(const Mesh& mesh, const Helmholtz& equation, const Accuracy& accuracy,
                               const Options& options = {}) {
-  return detail::galerkin_matrix<Complex>(mesh, detail::Layer::single, detail::i_times(equation), accuracy,
+  return detail::galerkin_matrix<Complex>(mesh, detail::Layer::single, detail::i_times<Complex>(equation), accuracy,
                                           options);
 }
 
 template <class Complex = std::complex<double>>
 HMatrix<Complex> double_layer(const Mesh& mesh, const Helmholtz& equation, const Accuracy& accuracy,
                               const Options& options = {}) {
-  return detail::galerkin_matrix<Complex>(mesh, detail::Layer::dipole, detail::i_times(equation), accuracy,
+  return detail::galerkin_matrix<Complex>(mesh, detail::Layer::dipole, detail::i_times<Complex>(equation), accuracy,
                                           options);
 }
 
@@ -132,7 +134,7 @@ template <class Complex = std::complex<double>>
 HMatrix<Complex> single_layer_potential(const Mesh& mesh, const Eigen::MatrixXd& points,
                                         const Helmholtz& equation, const Accuracy& accuracy,
                                         const Options& options = {}) {
-  return detail::potential_matrix<Complex>(mesh, points, detail::Layer::single, detail::i_times(equation),
+  return detail::potential_matrix<Complex>(mesh, points, detail::Layer::single, detail::i_times<Complex>(equation),
                                            accuracy, options);
 }
 
@@ -140,7 +142,7 @@ template <class Complex = std::complex<double>>
 HMatrix<Complex> double_layer_potential(const Mesh& mesh, const Eigen::MatrixXd& points,
                                         const Helmholtz& equation, const Accuracy& accuracy,
                                         const Options& options = {}) {
-  return detail::potential_matrix<Complex>(mesh, points, detail::Layer::dipole, detail::i_times(equation),
+  return detail::potential_matrix<Complex>(mesh, points, detail::Layer::dipole, detail::i_times<Complex>(equation),
                                            accuracy, options);
 }
 

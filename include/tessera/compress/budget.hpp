@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "tessera/core/errors.hpp"
 #include "tessera/core/types.hpp"
 
 namespace tessera::detail {
@@ -21,6 +22,10 @@ double rounding_error(double size) {
 
 /// Nothing below this multiple of the rounding error is worth resolving.
 inline constexpr double floor_factor = 6;
+
+inline void require_no_overflow(double norm) {
+  if (!is_finite(norm)) throw NumericalError("the result overflows its scalar type; scale the input down");
+}
 
 struct Budget {
   double relative = 0;  ///< Allowed error, as a share of the block's own norm.

@@ -158,7 +158,8 @@ class Sketch {
       images_ = images.rightCols(probe_count);
     }
     probes_.emplace(probe_images());
-    goal_ = std::max(residual_share / margin() * tolerance(residual()), budget_.floor / 2);
+ detail::require_no_overflow(residual());
+ goal_ = std::max(residual_share / margin() * tolerance(residual()), budget_.floor / 2);
     probes_->remove_span(basis_.all());
     return images;
   }

@@ -1,6 +1,8 @@
 // What the user asks of an approximation.
 #pragma once
 
+#include <algorithm>
+
 #include "tessera/core/errors.hpp"
 #include "tessera/core/types.hpp"
 
@@ -81,8 +83,10 @@ inline Accuracy make_accuracy(Accuracy::Mode mode, double eps, double tol, Index
 
 /// `accuracy` with its tolerances multiplied by `factor`.
 inline Accuracy scaled_accuracy(const Accuracy& accuracy, double factor) {
-  return make_accuracy(accuracy.mode(), factor * accuracy.relative_tolerance(),
-                       factor * accuracy.absolute_tolerance(), accuracy.max_rank());
+  const auto scaled = [&](double value) {
+    return value > 0 ? std::max(factor * value, std::numeric_limits<double>::min()) : 0;
+  };
+  return make_accuracy(accuracy.mode(), scaled(accuracy.relative_tolerance()), scaled(accuracy.absolute_tolerance()), accuracy.max_rank());
 }
 
 }  // namespace detail

@@ -75,6 +75,8 @@ namespace avx512 {
 #include "tessera/dense/vector_kernels.ipp"
 #undef TESSERA_TARGET
 }  // namespace avx512
+#undef TESSERA_AVX2
+#undef TESSERA_AVX512
 #endif
 
 enum class InstructionSet { portable, avx2, avx512 };

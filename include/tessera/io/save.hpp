@@ -186,13 +186,13 @@ HMatrix<Scalar> load(const std::filesystem::path& path, const Options& options =
 
 template <class Scalar>
 Factorization<Scalar> load_factorization(const std::filesystem::path& path, const Options& options = {}) {
-  std::optional<Factorization<Scalar>> result;
+  Factorization<Scalar> result;
   detail::with_threads(1, [&] {
     detail::Reader in(path, options);
     result = detail::Access::make<Factorization<Scalar>>(detail::read_factors<Scalar>(in));
     in.finish();
   });
-  return *result;
+  return result;
 }
 
 }  // namespace tessera

@@ -22,7 +22,9 @@ struct SummedPolynomial : Polynomial<Scalar> {
 
   SummedPolynomial as(Orientation orientation) const { return {Polynomial<Scalar>::as(orientation), ranks}; }
 
-  void add_applied_to(View<Scalar> y, Scalar scale, View<const Scalar> x) const {
+  SummedPolynomial minus(const Polynomial<Scalar>& other) const { return {Polynomial<Scalar>::minus(other), ranks}; }
+
+ void add_applied_to(View<Scalar> y, Scalar scale, View<const Scalar> x) const {
     for (const Monomial<Scalar>& monomial : this->monomials) {
       // Held transposed, so that the rows of the panel are contiguous.
       Matrix<Scalar> current = to_matrix(x.transpose());
@@ -88,9 +90,8 @@ class DistributedEvaluation {
     });
 
     auto result = DistributedData<Scalar>::of(ranks_, layout, std::move(tiles), accuracy, Symmetry::general);
-    const SummedPolynomial<Scalar> difference{whole.minus(Polynomial<Scalar>::of(result.local)),
-                                              ranks_.get()};
-    result.local.report = checked_report(accuracy, result.local.root.summary(), difference, options.seed);
+    
+    result.local.report = checked_report(accuracy, result.local.root.summary(), whole, result.local, options.seed);
     result.fetched = supply.fetched();
     context.finish();
     return result;

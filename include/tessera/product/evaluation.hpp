@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <string_view>
 #include <utility>
 
@@ -73,18 +74,45 @@ double checked_asymmetry(const Polynomial<Scalar>& expression, Symmetry symmetry
                                 gap / size, " of its norm"));
 }
 
-/// The report on a result whose blocks add up to `summary`. `difference`, the exact value minus the result,
-/// is probed where the blocks do not know their errors well enough.
-template <class Expression>
-Report checked_report(const Accuracy& accuracy, Summary summary, const Expression& difference,
+/// What underflow may cost the products of `expression`, where that is more than rounding does. Neither
+/// blocks nor probes can see it, since they underflow alike. Any partial product may lose the smallest number
+/// in each entry, and the factors still to come magnify that. Sizes are logarithms, as they need not fit in a
+/// double.
+template <class Scalar>
+double underflow_error(const Polynomial<Scalar>& expression) {
+  using Limits = std::numeric_limits<RealOf<Scalar>>;
+  const double entries = to_double(expression.rows->size()) * to_double(expression.cols->size());
+  double total = 0;
+  for (const auto& [alpha, factors] : expression.monomials) {
+    const auto is_zero = [](const MatrixData<Scalar>& factor) { return factor.root.summary().norm == 0; };
+    if (alpha == Scalar(0) || factors.empty() || std::any_of(factors.begin(), factors.end(), is_zero))
+      continue;
+    double size = std::log2(magnitude(alpha));
+    double loss = Limits::min_exponent - Limits::digits + 2 + std::log2(entries) / 2 + std::max(size, 0.0);
+    for (const MatrixData<Scalar>& factor : factors) {
+      const double own = std::log2(factor.root.summary().norm);
+      size += own;
+      loss += std::max(own, 0.0);
+    }
+    if (loss > size - Limits::digits)
+      total += std::max(std::exp2(std::min(loss, size)), std::numeric_limits<double>::denorm_min());
+  }
+  return total;
+}
+
+/// The report on `result`, the value of `expression`, whose blocks add up to `summary`. Their difference is probed
+/// where the blocks do not know their errors well enough.
+template <class Expression, class Scalar>
+Report checked_report(const Accuracy& accuracy, Summary summary, const Expression& expression, const MatrixData<Scalar>& result,
                       std::uint64_t seed) {
   // The blocks only guess at their rounding errors, which is not enough where those may decide.
   const double wanted = allowed_error(accuracy, summary.norm);
   const bool near_rounding = wanted > summary.rounding && wanted < 16 * floor_factor * summary.rounding;
   if (!summary.measured || near_rounding) {
     summary.error = std::max(summary.measured ? summary.error : 0,
-                             rest_of(norm_from_above(difference, seed), summary.rounding));
-  }
+                             rest_of(norm_from_above(expression.minus(Polynomial<Scalar>::of(result)), seed), summary.rounding));
+}
+ summary.error = std::hypot(summary.error, underflow_error<Scalar>(expression));
   return make_report(accuracy, summary);
 }
 
@@ -124,7 +152,7 @@ class Evaluation {
     summary.error = std::hypot(summary.error, asymmetry);
     summary.measured = summary.measured && !is_long;
     result.report =
-        checked_report(accuracy, summary, expression.minus(Polynomial<Scalar>::of(result)), options_.seed);
+        checked_report(accuracy, summary, expression, result, options_.seed);
     context.finish();
     return result;
   }

@@ -41,6 +41,12 @@ struct FactorData {
     return result.times(Polynomial<Scalar>::of(upper.matrix));
   }
 
+  /// The square root of a bound on the norm of the product.
+  double root_of_size() const {
+    const auto root = [](const MatrixData<Scalar>& factor) { return std::sqrt(factor.root.summary().norm); };
+    return root(lower.matrix) * root(upper.matrix) * (middle ? root(*middle) : 1);
+  }
+
   /// Solves into `x`, and overwrites `b`.
   void solve(View<Scalar> x, View<Scalar> b) const {
     solve_factored(lower.triangle(), middle ? middle_inverse->view() : BlockView<Scalar>(), upper.triangle(),
@@ -81,6 +87,8 @@ class Factorization {
  public:
   using Scalar = ScalarType;
 
+  /// That of the 0 x 0 matrix.
+  Factorization() : Factorization(empty()) {}
   // Moves copy, so that a factorisation that was moved from is still whole.
   Factorization(const Factorization&) = default;
   Factorization& operator=(const Factorization&) = default;
@@ -101,7 +109,7 @@ class Factorization {
   Factorization transpose() const { return Factorization(data_->as(detail::as_transpose)); }
   Factorization adjoint() const { return Factorization(data_->as(detail::as_adjoint)); }
 
-  // A = lower() * middle() * upper().
+  // A = lower().matrix() * middle() * upper().matrix().
   Triangular<Scalar> lower() const { return detail::Access::make<Triangular<Scalar>>(data_->lower); }
   Triangular<Scalar> upper() const { return detail::Access::make<Triangular<Scalar>>(data_->upper); }
   /// D for `ldlt`, and the identity otherwise.
@@ -121,12 +129,15 @@ class Factorization {
     if (rows() == 0) return 1;
     using Vector = Eigen::VectorX<Scalar>;
     const SumExpression<Scalar> a = detail::expression(data_->product());
+    // Arguments and images share the scale of the matrix between them, so that neither leaves the range.
+    const auto unit =
+        detail::from_real<detail::RealOf<Scalar>>(detail::normaliser<Scalar>(data_->root_of_size()));
     const double norm = detail::estimate_one_norm<Scalar>(
-        rows(), [&](const Vector& x) { return a.apply(x, options); },
-        [&](const Vector& x) { return a.apply_adjoint(x, options); });
+        rows(), [&](const Vector& x) { return a.apply(Vector(x * unit), options); },
+        [&](const Vector& x) { return a.apply_adjoint(Vector(x * unit), options); });
     const double inverse_norm = detail::estimate_one_norm<Scalar>(
-        rows(), [&](const Vector& x) { return solve(x, options); },
-        [&](const Vector& x) { return adjoint().solve(x, options); });
+        rows(), [&](const Vector& x) { return solve(Vector(x / unit), options); },
+        [&](const Vector& x) { return adjoint().solve(Vector(x / unit), options); });
     return 1 / norm / inverse_norm;
   }
 
@@ -146,6 +157,11 @@ class Factorization {
 
   explicit Factorization(detail::FactorData<Scalar> data)
       : data_(std::make_shared<const detail::FactorData<Scalar>>(std::move(data))) {}
+
+  static detail::FactorData<Scalar> empty() {
+    const detail::MatrixData<Scalar> none = detail::Access::data(HMatrix<Scalar>());
+    return {{none, true, nullptr}, {none, false, nullptr}, {}, {}};
+  }
 
   const detail::Tree& tree() const { return *data_->lower.matrix.partition.rows(); }
 

@@ -186,7 +186,11 @@ class ClusterTree {
   /// From one point a row, in any dimension.
   template <class Points>
   explicit ClusterTree(const Eigen::MatrixBase<Points>& points, const ClusterOptions& options = {})
-      : ClusterTree(points, points, options) {}
+       {
+    // Evaluated once: an expression such as Random would give other corners the second time.
+    const Eigen::MatrixXd corners = points.template cast<double>();
+    tree_ = std::make_shared<const detail::Tree>(corners, corners, options);
+  }
 
   /// From supports with an extent, one box a row.
   template <class Lower, class Upper>
