@@ -44,7 +44,8 @@ inline double quadrature_tolerance(const bem::Mesh& mesh, const Accuracy& accura
 
 template <class Complex>
 std::complex<double> i_times(const bem::Helmholtz& equation) {
-  static_assert(std::is_same_v<Complex, std::complex<double>>, "the Helmholtz operators are in std::complex<double>");
+  static_assert(std::is_same_v<Complex, std::complex<double>>,
+                "the Helmholtz operators are in std::complex<double>");
   if (is_finite(equation.wavenumber) && equation.wavenumber.imag() >= 0)
     return std::complex<double>(0, 1) * equation.wavenumber;
   throw InvalidArgument(message("the wavenumber must be finite, with no negative imaginary part, but it is ",
@@ -113,15 +114,15 @@ inline HMatrix<double> double_layer_potential(const Mesh& mesh, const Eigen::Mat
 template <class Complex = std::complex<double>>
 HMatrix<Complex> single_layer(const Mesh& mesh, const Helmholtz& equation, const Accuracy& accuracy,
                               const Options& options = {}) {
-  return detail::galerkin_matrix<Complex>(mesh, detail::Layer::single, detail::i_times<Complex>(equation), accuracy,
-                                          options);
+  return detail::galerkin_matrix<Complex>(mesh, detail::Layer::single, detail::i_times<Complex>(equation),
+                                          accuracy, options);
 }
 
 template <class Complex = std::complex<double>>
 HMatrix<Complex> double_layer(const Mesh& mesh, const Helmholtz& equation, const Accuracy& accuracy,
                               const Options& options = {}) {
-  return detail::galerkin_matrix<Complex>(mesh, detail::Layer::dipole, detail::i_times<Complex>(equation), accuracy,
-                                          options);
+  return detail::galerkin_matrix<Complex>(mesh, detail::Layer::dipole, detail::i_times<Complex>(equation),
+                                          accuracy, options);
 }
 
 template <class Complex = std::complex<double>>
@@ -134,16 +135,16 @@ template <class Complex = std::complex<double>>
 HMatrix<Complex> single_layer_potential(const Mesh& mesh, const Eigen::MatrixXd& points,
                                         const Helmholtz& equation, const Accuracy& accuracy,
                                         const Options& options = {}) {
-  return detail::potential_matrix<Complex>(mesh, points, detail::Layer::single, detail::i_times<Complex>(equation),
-                                           accuracy, options);
+  return detail::potential_matrix<Complex>(mesh, points, detail::Layer::single,
+                                           detail::i_times<Complex>(equation), accuracy, options);
 }
 
 template <class Complex = std::complex<double>>
 HMatrix<Complex> double_layer_potential(const Mesh& mesh, const Eigen::MatrixXd& points,
                                         const Helmholtz& equation, const Accuracy& accuracy,
                                         const Options& options = {}) {
-  return detail::potential_matrix<Complex>(mesh, points, detail::Layer::dipole, detail::i_times<Complex>(equation),
-                                           accuracy, options);
+  return detail::potential_matrix<Complex>(mesh, points, detail::Layer::dipole,
+                                           detail::i_times<Complex>(equation), accuracy, options);
 }
 
 /// The diagonal matrix of the areas. It can be added to any of the operators.

@@ -38,6 +38,8 @@ struct Budget {
 
   double spent = 0;  ///< Error that the block carries already, which is taken off in full.
 
+  double noise = 0;  ///< How far products with the block are from linear. No basis can be checked below it.
+
   /// The share of the tolerance that may be spent so. A block that carries more is to be made again.
   static constexpr double most_spent = 0.3;
 
@@ -59,7 +61,8 @@ struct Budget {
   Budget scaled(double factor) const {
     const double cap =
         relative_cap < std::numeric_limits<double>::max() ? relative_cap * factor : relative_cap;
-    return {relative, absolute * factor, floor * factor, max_rank, expected_rank, seed, cap, spent * factor};
+    return {relative, absolute * factor, floor * factor, max_rank, expected_rank, seed,
+            cap,      spent * factor,    noise * factor};
   }
 };
 

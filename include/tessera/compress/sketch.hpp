@@ -158,8 +158,9 @@ class Sketch {
       images_ = images.rightCols(probe_count);
     }
     probes_.emplace(probe_images());
- detail::require_no_overflow(residual());
- goal_ = std::max(residual_share / margin() * tolerance(residual()), budget_.floor / 2);
+    detail::require_no_overflow(residual());
+    goal_ = std::max({residual_share / margin() * tolerance(residual()), budget_.floor / 2,
+                      op_.is_dense() ? 0 : budget_.noise});
     probes_->remove_span(basis_.all());
     return images;
   }

@@ -86,7 +86,8 @@ inline Accuracy scaled_accuracy(const Accuracy& accuracy, double factor) {
   const auto scaled = [&](double value) {
     return value > 0 ? std::max(factor * value, std::numeric_limits<double>::min()) : 0;
   };
-  return make_accuracy(accuracy.mode(), scaled(accuracy.relative_tolerance()), scaled(accuracy.absolute_tolerance()), accuracy.max_rank());
+  return make_accuracy(accuracy.mode(), scaled(accuracy.relative_tolerance()),
+                       scaled(accuracy.absolute_tolerance()), accuracy.max_rank());
 }
 
 }  // namespace detail

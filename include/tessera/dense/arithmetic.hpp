@@ -119,21 +119,21 @@ void multiply_in_pieces(const Gemm<Scalar>& g) {
 }
 
 /// c = alpha a b or c += alpha a b, where the rows or the columns of c are contiguous.
-/// The order of every sum depends only on shapes and strides.
+/// The order of every sum depends only on the arguments.
 template <class Scalar>
 void multiply_into(View<Scalar> c, Write write, Given<Scalar> alpha, Input<Scalar> a, Input<Scalar> b,
-                   const Given<Scalar>* next = nullptr) {
+                   Index ahead = 0) {
   if (c.empty() || a.cols == 0) {
     if (write == Write::assign) set_zero(c);
     return;
   }
   const Gemm<Scalar> g = runs_down(c)
-                             ? Gemm<Scalar>{c.transpose(), b.transpose(), a.transpose(), alpha, write}
-                             : Gemm<Scalar>{c, a, b, alpha, write, next};
+                             ? Gemm<Scalar>{c.transpose(), b.transpose(), a.transpose(), alpha, write, ahead}
+                             : Gemm<Scalar>{c, a, b, alpha, write, ahead};
   if (g.c.rows == 1 && g.a.col_step == 1 && g.b.row_step == 1 && g.a.cols > 1)
     return kernels<Scalar>().dots(g);
   // The factors of a low-rank block are thin enough to be read in one go.
-  const bool fits = std::max(g.a.cols, g.c.rows) <= 256 || std::min(g.a.cols, g.c.rows) <= 64;
+  const bool fits = std::max(g.a.cols, g.c.rows) <= 256 || (ahead != 0 && std::min(g.a.cols, g.c.rows) <= 64);
   if (g.b.col_step == 1 && fits) return kernels<Scalar>().gemm(g);
   multiply_in_pieces(g);
 }
@@ -179,13 +179,6 @@ double norm(View<T> x) {
   double sum = 0;
   for_each_entry(x, [&](Index i, Index j) { sum += square(size_at(i, j) / largest); });
   return largest * std::sqrt(sum);
-}
-
-/// Bounds on the lengths of the columns of `x`, whose rows are contiguous. They are tight unless squares
-/// leave the range of the type.
-template <class Scalar>
-void column_lengths(View<const Scalar> x, double* lengths) {
-  kernels<Scalar>().lengths(x, lengths);
 }
 
 /// A power of two near 1 / size. Scaling by it is exact, and keeps squares within range.

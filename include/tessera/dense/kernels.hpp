@@ -23,8 +23,8 @@ struct Gemm {
   View<const Scalar> b;
   Scalar alpha;
   Write write;
-  /// Memory of about the size of a that is wanted next. It is fetched while the arithmetic runs.
-  const Scalar* next = nullptr;
+  /// If not 0, the larger factor comes from memory, and the bytes this far after it are fetched meanwhile.
+  Index ahead = 0;
 };
 
 template <class Scalar>

@@ -17,7 +17,7 @@ template <class Scalar>
 class Columns {
  public:
   explicit Columns(Index rows, Index capacity = 0)
-      : rows_(rows), step_(step_for(rows)), capacity_(capacity), buffer_(step_ * capacity) {}
+      : rows_(rows), step_(odd_lines<Scalar>(rows)), capacity_(capacity), buffer_(step_ * capacity) {}
 
   explicit Columns(View<const Scalar> from) : Columns(from.rows, from.cols) {
     size_ = from.cols;
@@ -42,12 +42,6 @@ class Columns {
   }
 
  private:
-  /// An odd number of cache lines between columns keeps them from sharing cache sets.
-  static Index step_for(Index rows) {
-    constexpr Index line = padded<Scalar>(2);
-    return (round_up(rows, line) / line | 1) * line;
-  }
-
   Index rows_;
   Index step_;
   Index capacity_;

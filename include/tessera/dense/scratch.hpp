@@ -69,6 +69,14 @@ constexpr Index padded(Index cols) {
   return cols == 1 ? 1 : round_up(cols, to_index(cache_line / sizeof(Scalar)));
 }
 
+/// A step of at least `count` numbers that is an odd number of cache lines, so that lines share no cache
+/// sets.
+template <class Scalar>
+constexpr Index odd_lines(Index count) {
+  constexpr Index line = padded<Scalar>(2);
+  return (round_up(count, line) / line | 1) * line;
+}
+
 /// Lends panels until it goes out of scope. Large ones come from the heap, so that a thread keeps little.
 class Scratch {
  public:

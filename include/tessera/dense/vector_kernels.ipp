@@ -20,7 +20,7 @@ struct VectorKernels {
   static Real* reals(Scalar* p) { return reinterpret_cast<Real*>(p); }
 
   // A prefetch may run past the end of its array, where a pointer may not go.
-  static std::uintptr_t address(const Scalar* p) { return reinterpret_cast<std::uintptr_t>(p); }
+  static std::uintptr_t address(const void* p) { return reinterpret_cast<std::uintptr_t>(p); }
   __attribute__((always_inline)) static void prefetch(std::uintptr_t at) {
     __builtin_prefetch(reinterpret_cast<const void*>(at), 0, 2);  // NOLINT(performance-no-int-to-ptr)
   }
@@ -70,9 +70,10 @@ struct VectorKernels {
     const Index a_down = g.a.row_step * parts;
     const Index a_across = g.a.col_step * parts;
     const Index b_down = g.b.row_step * parts;
-    const std::uintptr_t next_step = g.next == nullptr ? 0 : Rows * sizeof(Scalar);
-    std::uintptr_t next =
-        g.next == nullptr ? address(g.a.data) : address(g.next) + to_size(i * g.a.cols) * sizeof(Scalar);
+    // A single row of a meets a streamed b, and many rows are a streamed a themselves.
+    const std::uintptr_t ahead = to_size(g.ahead);
+    const std::uintptr_t next_step = ahead == 0 ? 0 : Rows * sizeof(Scalar);
+    std::uintptr_t next = address(g.a.data) + ahead + to_size(i * g.a.cols) * sizeof(Scalar);
     const Real* a_start = reals(g.a.data) + i * a_down;
     Real* c = reals(g.c.data + i * g.c.row_step) + j;
     for (;;) {
@@ -89,6 +90,7 @@ struct VectorKernels {
 #pragma GCC unroll 4
         for (int v = 0; v < Vectors; ++v) {
           row[v] = v + 1 < Vectors ? S::load(b + Index{v} * lanes) : S::load(b + Index{v} * lanes, tail);
+          if constexpr (Rows == 1) prefetch(address(b + Index{v} * lanes) + ahead);
         }
 #pragma GCC unroll 16
         for (int r = 0; r < Rows * parts; ++r) {
@@ -215,6 +217,8 @@ struct VectorKernels {
     const Gemm<Scalar> g = product;
     const Run run(g.a.cols);
     for (Index j = 0; j < g.b.cols; ++j) {
+      for (std::size_t at = 0; at < to_size(g.a.cols) * sizeof(Scalar) && g.ahead != 0; at += 64)
+        prefetch(address(&g.b.at(0, j)) + to_size(g.ahead) + at);
       const Scalar sum = inner(reals(g.a.data), reals(&g.b.at(0, j)), run, g.a.conjugated != g.b.conjugated);
       Scalar& out = g.c.at(0, j);
       out = g.alpha * conj_if(g.b.conjugated, sum) + (g.write == Write::add ? out : Scalar(0));

@@ -8,17 +8,18 @@
 
 namespace tessera::detail {
 
-/// y = alpha a x or y += alpha a x for a dense or low-rank view. `next` is what the caller will read after
-/// it.
+/// Blocks lie in memory in the order in which they are walked, so a product fetches what lies this far ahead.
+inline constexpr Index read_ahead = 20480;
+
+/// y = alpha a x or y += alpha a x for a dense or low-rank view.
 template <class Scalar>
-void apply_leaf(View<Scalar> y, Write write, Given<Scalar> alpha, const BlockView<Scalar>& a, Input<Scalar> x,
-                const Scalar* next = nullptr) {
-  if (a.is_dense()) return multiply_into(y, write, alpha, a.entries(), x, next);
+void apply_leaf(View<Scalar> y, Write write, Given<Scalar> alpha, const BlockView<Scalar>& a,
+                Input<Scalar> x) {
+  if (a.is_dense()) return multiply_into(y, write, alpha, a.entries(), x, read_ahead);
   Scratch scratch;
   const View<Scalar> inner = scratch.panel<Scalar>(a.rank(), x.cols);
-  const View<const Scalar> left = a.left();
-  multiply_into(inner, Write::assign, Scalar(1), a.right(), x, left.data);
-  multiply_into(y, write, alpha, left, inner, next);
+  multiply_into(inner, Write::assign, Scalar(1), a.right(), x, read_ahead);
+  multiply_into(y, write, alpha, a.left(), inner, read_ahead);
 }
 
 /// y += alpha a x. Threads take separate rows of y, and each row sums its blocks from left to right, so the
@@ -34,19 +35,10 @@ void add_applied(View<Scalar> y, Given<Scalar> alpha, const BlockView<Scalar>& a
       }
     });
   }
-  // The walk stays one leaf ahead of the arithmetic, which prefetches that leaf.
-  BlockView<Scalar> leaf;
-  const auto finish_leaf = [&](const Scalar* next) {
-    if (!leaf.exists()) return;
-    apply_leaf(rows_of(y, leaf.row(), a.row()), Write::add, alpha, leaf, rows_of(x, leaf.col(), a.col()),
-               next);
-  };
-  a.for_each_leaf([&](const BlockView<Scalar>& next) {
-    if (next.is_zero()) return;
-    finish_leaf(next.is_dense() ? next.entries().data : next.right().data);
-    leaf = next;
+  a.for_each_leaf([&](const BlockView<Scalar>& leaf) {
+    if (leaf.is_zero()) return;
+    apply_leaf(rows_of(y, leaf.row(), a.row()), Write::add, alpha, leaf, rows_of(x, leaf.col(), a.col()));
   });
-  finish_leaf(nullptr);
 }
 
 /// y = alpha a x.

@@ -83,13 +83,16 @@ class BlockView {
     return result;
   }
 
-  /// Calls `visit` for each dense or low-rank view that this one consists of.
+  /// Calls `visit` for each dense or low-rank view that this one consists of, in the order of storage. Those
+  /// on any one row come from left to right.
   template <class Visit>
   void for_each_leaf(const Visit& visit) const {
     if (!is_split()) return visit(*this);
     for (const BlockRef<Scalar>& ref : block_->children) __builtin_prefetch(ref.block.get());
-    for (std::size_t i = 0; i < part_count(*row_); ++i) {
-      for (std::size_t j = 0; j < part_count(*col_); ++j) child(i, j).for_each_leaf(visit);
+    const bool turned = orientation_.transposed;
+    for (std::size_t i = 0; i < part_count(turned ? *col_ : *row_); ++i) {
+      for (std::size_t j = 0; j < part_count(turned ? *row_ : *col_); ++j)
+        child(turned ? j : i, turned ? i : j).for_each_leaf(visit);
     }
   }
 

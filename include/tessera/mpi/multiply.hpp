@@ -22,9 +22,11 @@ struct SummedPolynomial : Polynomial<Scalar> {
 
   SummedPolynomial as(Orientation orientation) const { return {Polynomial<Scalar>::as(orientation), ranks}; }
 
-  SummedPolynomial minus(const Polynomial<Scalar>& other) const { return {Polynomial<Scalar>::minus(other), ranks}; }
+  SummedPolynomial minus(const Polynomial<Scalar>& other) const {
+    return {Polynomial<Scalar>::minus(other), ranks};
+  }
 
- void add_applied_to(View<Scalar> y, Scalar scale, View<const Scalar> x) const {
+  void add_applied_to(View<Scalar> y, Scalar scale, View<const Scalar> x) const {
     for (const Monomial<Scalar>& monomial : this->monomials) {
       // Held transposed, so that the rows of the panel are contiguous.
       Matrix<Scalar> current = to_matrix(x.transpose());
@@ -90,8 +92,9 @@ class DistributedEvaluation {
     });
 
     auto result = DistributedData<Scalar>::of(ranks_, layout, std::move(tiles), accuracy, Symmetry::general);
-    
-    result.local.report = checked_report(accuracy, result.local.root.summary(), whole, result.local, options.seed);
+
+    result.local.report =
+        checked_report(accuracy, result.local.root.summary(), whole, result.local, options.seed);
     result.fetched = supply.fetched();
     context.finish();
     return result;

@@ -6,9 +6,16 @@
 #include <utility>
 #include <vector>
 
-#include "tessera/product/terms.hpp"
+#include "tessera/product/graded_terms.hpp"
 
 namespace tessera::detail {
+
+/// The terms formed on one block, and perhaps the same terms graded.
+template <class Scalar>
+struct TermGroup {
+  std::shared_ptr<const Terms<Scalar>> terms;
+  std::shared_ptr<const GradedTerms<Scalar>> graded = {};
+};
 
 template <class Scalar>
 class BlockSum {
@@ -27,8 +34,8 @@ class BlockSum {
   };
 
   BlockSum(const Cluster& row, const Cluster& col, const Summands& summands = {},
-           std::vector<std::shared_ptr<const Terms<Scalar>>> terms = {})
-      : row_(&row), col_(&col), terms_(std::move(terms)) {
+           std::vector<TermGroup<Scalar>> groups = {})
+      : row_(&row), col_(&col), groups_(std::move(groups)) {
     add(summands);
   }
 
@@ -39,22 +46,26 @@ class BlockSum {
 
   const Summands& pending() const { return pending_; }
 
-  /// Calls `visit` for each term, as a view on this block's rows and columns.
-  template <class Visit>
-  void for_each_term(const Visit& visit) const {
-    for (const auto& terms : terms_) {
-      for (const Term<Scalar>& term : terms->list) {
-        visit(Term<Scalar>{term.alpha, rows_of(term.left, *row_, *terms->row),
-                           cols_of(term.right, *col_, *terms->col)});
-      }
+  const std::vector<TermGroup<Scalar>>& groups() const { return groups_; }
+
+  /// The terms, as views on this block's rows and columns.
+  std::vector<Term<Scalar>> terms() const {
+    std::vector<Term<Scalar>> result;
+    for (const TermGroup<Scalar>& group : groups_) {
+      for (const Term<Scalar>& term : group.terms->list)
+        result.push_back(term.on(*row_, *col_, *group.terms));
     }
+    return result;
   }
 
-  /// The ranks of all terms, added up.
-  Index term_rank() const {
-    Index total = 0;
-    for (const auto& terms : terms_) total += terms->rank;
-    return total;
+  /// Grades the terms that were formed here. Rounding may change the sum by `tolerance`.
+  void grade(double tolerance) {
+    const double total = size();
+    for (TermGroup<Scalar>& group : groups_) {
+      if (group.graded || group.terms->row != row_ || group.terms->col != col_) continue;
+      group.graded = std::make_shared<const GradedTerms<Scalar>>(
+          *group.terms, tolerance * std::sqrt(group.terms->size / total));
+    }
   }
 
   void add(const Summands& summands) {
@@ -76,8 +87,8 @@ class BlockSum {
       for (std::size_t j = 0; j < children.across_; ++j) {
         BlockSum& child = children.sums_.emplace_back(part(*row_, i), part(*col_, j));
         if (!wanted(i, j)) continue;
-        child.terms_.reserve(terms_.size() + 1);
-        child.terms_ = terms_;
+        child.groups_.reserve(groups_.size() + 1);
+        child.groups_ = groups_;
         summands.clear();
         for (const Summand<Scalar>& summand : pending_) summand.append_child(i, j, summands);
         child.absorb(summands, formation);
@@ -101,7 +112,7 @@ class BlockSum {
   /// The norms of all terms and summands, added up. Rounding errors are in proportion to it.
   double size() const {
     double total = 0;
-    for (const auto& terms : terms_)
+    for (const auto& [terms, graded] : groups_)
       total += terms->size * std::sqrt(area(*row_, *col_) / area(*terms->row, *terms->col));
     for (const Summand<Scalar>& summand : pending_) total += summand.size();
     return total;
@@ -110,8 +121,8 @@ class BlockSum {
   /// The largest rank among the terms formed last, which is near the rank of the sum, or 0 if there is none.
   Index rank_hint() const {
     Index largest = 0;
-    if (terms_.empty()) return 0;
-    for (const Term<Scalar>& term : terms_.back()->list) largest = std::max(largest, term.rank());
+    if (groups_.empty()) return 0;
+    for (const Term<Scalar>& term : groups_.back().terms->list) largest = std::max(largest, term.rank());
     return largest;
   }
 
@@ -139,8 +150,8 @@ class BlockSum {
     if (nested.empty()) return;
     BlockSum(*row_, *col_, nested).for_each_child([&](const BlockSum& child) {
       const View<Scalar> window = cols_of(rows_of(out, child.row(), *row_), child.col(), *col_);
-      child.for_each_term(
-          [&](const Term<Scalar>& term) { add_product(window, factor * term.alpha, term.left, term.right); });
+      for (const Term<Scalar>& term : child.terms())
+        add_product(window, factor * term.alpha, term.left, term.right);
       child.add_pending_to(window, alpha);
     });
   }
@@ -158,12 +169,12 @@ class BlockSum {
         ready.push_back(&summand);
       }
     }
-    if (!ready.empty()) terms_.push_back(formation.plan(*row_, *col_, ready));
+    if (!ready.empty()) groups_.push_back({formation.plan(*row_, *col_, ready)});
   }
 
   const Cluster* row_;
   const Cluster* col_;
-  std::vector<std::shared_ptr<const Terms<Scalar>>> terms_;  ///< Formed on this block or above it.
+  std::vector<TermGroup<Scalar>> groups_;  ///< Formed on this block or above it.
   Summands pending_;
 };
 

@@ -30,7 +30,8 @@ Index untruncated_rank(const Summand<Scalar>& summand) {
 
 template <class Scalar>
 Index untruncated_rank(const BlockSum<Scalar>& sum) {
-  Index rank = sum.term_rank();
+  Index rank = 0;
+  for (const TermGroup<Scalar>& group : sum.groups()) rank += group.terms->rank;
   for (const Summand<Scalar>& summand : sum.pending()) rank += untruncated_rank(summand);
   return rank;
 }
@@ -38,11 +39,11 @@ Index untruncated_rank(const BlockSum<Scalar>& sum) {
 /// Writes `sum` as left * right into zeroed factors, from inner index `next` on.
 template <class Scalar>
 void write_factors(const BlockSum<Scalar>& sum, View<Scalar> left, View<Scalar> right, Index& next) {
-  sum.for_each_term([&](const Term<Scalar>& term) {
+  for (const Term<Scalar>& term : sum.terms()) {
     copy(left.middle_cols(next, term.rank()), term.left);
     add(right.middle_rows(next, term.rank()), term.alpha, term.right);
     next += term.rank();
-  });
+  }
   std::vector<Summand<Scalar>> nested;
   for (const Summand<Scalar>& summand : sum.pending()) {
     if (!summand.is_flat() || !summand.a.is_dense()) {
@@ -75,11 +76,11 @@ LowRank<Scalar> exact_factors(const BlockSum<Scalar>& sum, Index rank) {
 template <class Scalar>
 LowRank<Scalar> add_terms_pairwise(const BlockSum<Scalar>& sum, const Budget& budget) {
   LowRank<Scalar> total = LowRank<Scalar>::zero(sum.rows(), sum.cols());
-  sum.for_each_term([&](const Term<Scalar>& term) {
+  for (const Term<Scalar>& term : sum.terms()) {
     Matrix<Scalar> left = to_matrix(term.left);
     scale(view(left), term.alpha);
     total = add_and_truncate(total, view(left), term.right.adjoint(), budget);
-  });
+  }
   return total;
 }
 
@@ -190,9 +191,7 @@ struct Accumulated : Pairwise<Inner> {
 
   template <class Scalar>
   static detail::BlockSum<Scalar> hand_down(detail::BlockSum<Scalar> sum, const detail::Budget& budget) {
-    Index count = 0;
-    sum.for_each_term([&](const detail::Term<Scalar>& /*term*/) { ++count; });
-    if (count <= 1) return sum;
+    if (sum.terms().size() <= 1) return sum;
     const detail::LowRank<Scalar> total = detail::add_terms_pairwise(sum, budget);
     if (total.rank() == 0) return {sum.row(), sum.col(), sum.pending()};
     const auto accumulator = detail::low_rank_block<Scalar>(detail::view(total.left),
@@ -201,7 +200,7 @@ struct Accumulated : Pairwise<Inner> {
     const detail::Terms<Scalar> terms{
         &sum.row(),   &sum.col(), {{Scalar(1), accumulator->left(), accumulator->right()}},
         total.rank(), total.norm, accumulator};
-    return {sum.row(), sum.col(), sum.pending(), {std::make_shared<const detail::Terms<Scalar>>(terms)}};
+    return {sum.row(), sum.col(), sum.pending(), {{std::make_shared<const detail::Terms<Scalar>>(terms)}}};
   }
 };
 

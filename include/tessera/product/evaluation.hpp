@@ -100,19 +100,20 @@ double underflow_error(const Polynomial<Scalar>& expression) {
   return total;
 }
 
-/// The report on `result`, the value of `expression`, whose blocks add up to `summary`. Their difference is probed
-/// where the blocks do not know their errors well enough.
+/// The report on `result`, the value of `expression`, whose blocks add up to `summary`. Their difference is
+/// probed where the blocks do not know their errors well enough.
 template <class Expression, class Scalar>
-Report checked_report(const Accuracy& accuracy, Summary summary, const Expression& expression, const MatrixData<Scalar>& result,
-                      std::uint64_t seed) {
+Report checked_report(const Accuracy& accuracy, Summary summary, const Expression& expression,
+                      const MatrixData<Scalar>& result, std::uint64_t seed) {
   // The blocks only guess at their rounding errors, which is not enough where those may decide.
   const double wanted = allowed_error(accuracy, summary.norm);
   const bool near_rounding = wanted > summary.rounding && wanted < 16 * floor_factor * summary.rounding;
   if (!summary.measured || near_rounding) {
-    summary.error = std::max(summary.measured ? summary.error : 0,
-                             rest_of(norm_from_above(expression.minus(Polynomial<Scalar>::of(result)), seed), summary.rounding));
-}
- summary.error = std::hypot(summary.error, underflow_error<Scalar>(expression));
+    summary.error = std::max(
+        summary.measured ? summary.error : 0,
+        rest_of(norm_from_above(expression.minus(Polynomial<Scalar>::of(result)), seed), summary.rounding));
+  }
+  summary.error = std::hypot(summary.error, underflow_error<Scalar>(expression));
   return make_report(accuracy, summary);
 }
 
@@ -151,8 +152,7 @@ class Evaluation {
     Summary summary = result.root.summary();
     summary.error = std::hypot(summary.error, asymmetry);
     summary.measured = summary.measured && !is_long;
-    result.report =
-        checked_report(accuracy, summary, expression, result, options_.seed);
+    result.report = checked_report(accuracy, summary, expression, result, options_.seed);
     context.finish();
     return result;
   }

@@ -39,7 +39,7 @@ constexpr bool check_policy() {
 
 template <class Scalar>
 Budget budget_for(const BlockSum<Scalar>& sum, const BlockCluster& target, const Context& context) {
-  if (!is_finite(from_real<Scalar>(sum.size()))) fail_on_overflow();
+  require_no_overflow(magnitude(from_real<Scalar>(sum.size())));
   Budget budget = context.budget(target, rounding_error<Scalar>(sum.size()));
   if (sum.rank_hint() > 0 && !budget.is_fixed_rank()) {
     budget.expected_rank = std::min(sum.rank_hint(), 2 * budget.expected_rank);
@@ -57,7 +57,8 @@ Compressed<Scalar> reduce(const BlockSum<Scalar>& sum, const Budget& budget, con
     // The sum is divided by this size, and so is each weight, which must stay in range.
     const double largest = static_cast<double>(std::numeric_limits<RealOf<Scalar>>::max()) / 16;
     double size = sum.size();
-    for (const Summand<Scalar>& summand : sum.pending()) size = std::max(size, magnitude(summand.alpha) / largest);
+    for (const Summand<Scalar>& summand : sum.pending())
+      size = std::max(size, magnitude(summand.alpha) / largest);
     return from_trimmed(sum, budget, [&](const Source<Scalar>& source, const Budget& rest) {
       return compress(source, size, rest, policy);
     });
@@ -85,6 +86,16 @@ BlockRef<Scalar> evaluate_leaf(const BlockSum<Scalar>& sum, const BlockCluster& 
   return leaf_block(block, rounding_error<Scalar>(sum.size()));
 }
 
+/// Prepares the sum of an inner block for the blocks below it.
+template <class Scalar, class Policy>
+void hand_down(BlockSum<Scalar>& sum, const Budget& budget, const Policy& policy) {
+  if constexpr (is_term_policy<Policy>) {
+    sum = policy.hand_down(std::move(sum), budget);
+  } else {
+    grade_for_leaves(sum, budget);
+  }
+}
+
 /// The block of the result on `target`, whose exact value is `sum`.
 template <class Scalar, class Policy>
 BlockRef<Scalar> evaluate_block(BlockSum<Scalar> sum, const BlockCluster& target, const Policy& policy,
@@ -93,10 +104,7 @@ BlockRef<Scalar> evaluate_block(BlockSum<Scalar> sum, const BlockCluster& target
     context.advance(target);
     return evaluate_leaf(sum, target, policy, context);
   }
-  if constexpr (is_term_policy<Policy>) {
-    const Budget budget = budget_for(sum, target, context);
-    sum = policy.hand_down(std::move(sum), budget);
-  }
+  hand_down(sum, budget_for(sum, target, context), policy);
   auto children = sum.restricted_to_children(context.is_mirrored(target));
   return for_each_child<Scalar>(target, context, [&](std::size_t i, std::size_t j) {
     return evaluate_block(children.take(i, j), target.child(i, j), policy, context);

@@ -11,7 +11,7 @@
 
 namespace tessera::detail {
 
-/// alpha left right. In both factors the rank index runs fastest, and the weight tends to fall with it.
+/// alpha left right. The weight of a column of `left` and its row of `right` tends to fall with their index.
 template <class Scalar>
 struct Term {
   Scalar alpha;
@@ -19,6 +19,15 @@ struct Term {
   View<const Scalar> right;
 
   Index rank() const { return left.cols; }
+  Term columns(Index first, Index count) const {
+    return {alpha, left.middle_cols(first, count), right.middle_rows(first, count)};
+  }
+
+  /// The view on `row` x `col` of a term that lies on the block of `whole`.
+  template <class Whole>
+  Term on(const Cluster& row, const Cluster& col, const Whole& whole) const {
+    return {alpha, rows_of(left, row, *whole.row), cols_of(right, col, *whole.col)};
+  }
 
   /// y += factor * this * x, or the same with the adjoint.
   void add_applied_to(View<Scalar> y, Scalar factor, Input<Scalar> x, bool adjoint,
@@ -30,7 +39,8 @@ struct Term {
   }
 };
 
-/// The terms that were formed on one block. A factor lies in an operand, or in `numbers`.
+/// The terms that were formed on one block. A factor lies in an operand or in `numbers`, and its rank index
+/// runs fastest.
 template <class Scalar>
 struct Terms {
   const Cluster* row;

@@ -1,33 +1,21 @@
 // The sum-expression of a leaf, without the parts of its terms that lie far below the leaf's tolerance.
-//
-// A term that was formed on a large block has little rank left on a small one: half of all columns are of no
-// weight there, and most others need only single precision.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <optional>
+#include <vector>
 
 #include "tessera/compress/compress.hpp"
-
 #include "tessera/product/block_sum.hpp"
 
 namespace tessera::detail {
 
-/// left * right^T, with the columns of many terms side by side so that one wide product serves them all.
-template <class Scalar>
-struct WideTerm {
-  Columns<Scalar> left;
-  Columns<Scalar> right;
-
-  WideTerm(Index rows, Index cols, Index capacity) : left(rows, capacity), right(cols, capacity) {}
-
-  Term<Scalar> term() const { return {Scalar(1), left.all(), right.all().transpose()}; }
-  void keep(Index count) {
-    left.keep(count);
-    right.keep(count);
-  }
-};
+// The shares of a leaf's tolerance for the columns that are skipped, and for those in single precision. The
+// second is noise to a compressor, so it is about what the check of a sketch looks for.
+inline constexpr double skip_share = 0.15;
+inline constexpr double single_share = 0.05;
 
 template <class Scalar>
 class TrimmedSum final : public Source<Scalar> {
@@ -36,126 +24,190 @@ class TrimmedSum final : public Source<Scalar> {
   explicit TrimmedSum(const BlockSum<Scalar>& sum, double tolerance = 0)
       : sum_(sum),
         unit_(normaliser<Scalar>(sum.size())),
-        full_(rows(), cols(), sum.term_rank()),
-        single_(rows(), cols(), has_single<Scalar> ? sum.term_rank() : 0) {
-    // What one term leaves of its share goes to those after it.
-    double terms_left = 0;
-    sum.for_each_term([&](const Term<Scalar>& /*term*/) { ++terms_left; });
-    Scratch scratch;
-    const View<double> lengths = scratch.panel<double>(2, sum.term_rank());
-    sum.for_each_term([&](const Term<Scalar>& term) {
-      double* left = &lengths.at(0, 0);
-      double* weights = &lengths.at(1, 0);
-      column_lengths(term.left, left);
-      column_lengths(term.right.transpose(), weights);
-      for (Index j = 0; j < term.rank(); ++j) weights[j] *= left[j] * magnitude(term.alpha);
-      const Index kept =
-          skipped_.take_tail(weights, term.rank(), 1, (0.15 * tolerance - skipped_.bound) / terms_left);
-      const Index full = has_single<Scalar>
-                             ? rounded_.take_tail(weights, kept, epsilon<float>,
-                                                  (0.02 * tolerance - rounded_.bound) / terms_left)
-                             : kept;
-      append(term, full, kept, left);
-      --terms_left;
-    });
+        noise_(sum.row(), sum.col()),
+        may_skip_(skip_share * tolerance),
+        may_round_(single_share * tolerance) {
+    Index rank = 0;
+    for (const TermGroup<Scalar>& group : sum.groups()) rank += group.terms->rank;
+    columns_left_ = to_double(rank);
+    pieces_.reserve(sum.groups().size() + 1);
+    std::vector<Term<Scalar>> loose;
+    for (const auto& [terms, graded] : sum.groups()) {
+      if (graded && take_graded(*graded)) continue;
+      for (const Term<Scalar>& term : terms->list) loose.push_back(term.on(sum.row(), sum.col(), *terms));
+    }
+    if (!loose.empty()) take_loose(loose);
   }
 
   Index rows() const override { return sum_.rows(); }
   Index cols() const override { return sum_.cols(); }
-  /// The most that it differs from the sum, by the triangle inequality.
-  double error_bound() const { return skipped_.bound + rounded_.bound; }
-  /// The same if the parts left out are independent.
-  double error() const { return std::hypot(skipped_.estimate, rounded_.estimate); }
+  /// A bound on the noise in its products.
+  double noise() const { return may_round_ * std::sqrt(rounded_); }
+  /// The most that it differs from the sum: the norms of the skipped columns added up, and the noise.
+  double error_bound() const { return skipped_ + noise(); }
+  /// The likely difference.
+  double error() const { return std::hypot(may_skip_ * std::sqrt(skipped_squares_), noise() / 3); }
 
   void add_applied(View<Scalar> y, double alpha, View<const Scalar> x, bool adjoint) const override {
-    full_.term().add_applied_to(y, from_real<Scalar>(alpha), x, adjoint);
-    if (single_.left.size() > 0) {
-      add_in_single(y, alpha / unit_, [&](View<Single<Scalar>> image, Scratch& scratch) {
-        const auto narrow = scratch.panel<Single<Scalar>>(x.rows, x.cols);
-        const double own = normaliser<Scalar>(norm(x));
-        narrow_copy<Scalar>(narrow, own, x);
-        single_.term().add_applied_to(image, 1, narrow, adjoint, Write::assign);
-        return 1 / own;
-      });
+    for (const MixedTerm<Scalar>& piece : pieces_)
+      piece.full.add_applied_to(y, from_real<Scalar>(alpha), x, adjoint);
+    if (has_single_pieces()) {
+      Scratch scratch;
+      const auto narrow = scratch.panel<Narrow>(x.rows, x.cols);
+      const double own = normaliser<Scalar>(norm(x));
+      narrow_copy<Scalar>(narrow, own, x);
+      add_single_pieces(y, alpha / own,
+                        [&](View<Narrow> image, Write write, Narrow factor, const Term<Narrow>& term) {
+                          term.add_applied_to(image, factor, narrow, adjoint, write);
+                        });
     }
     sum_.add_pending_applied(y, alpha, x, adjoint);
   }
 
   void add_to(View<Scalar> out, double alpha) const override {
-    add_product(out, from_real<Scalar>(alpha), full_.left.all(), full_.right.all().transpose());
-    if (single_.left.size() > 0) {
-      add_in_single(out.transpose(), alpha / unit_, [&](View<Single<Scalar>> image, Scratch& /*scratch*/) {
-        assign_product(image, single_.right.all(), single_.left.all().transpose());
-        return 1.0;
-      });
+    for (const MixedTerm<Scalar>& piece : pieces_)
+      add_product(out, from_real<Scalar>(alpha), piece.full.left, piece.full.right);
+    if (has_single_pieces()) {
+      add_single_pieces(out.transpose(), alpha,
+                        [](View<Narrow> image, Write write, Narrow factor, const Term<Narrow>& term) {
+                          multiply_into(image.transpose(), write, factor, term.left, term.right);
+                        });
     }
     sum_.add_pending_to(out, alpha);
   }
 
  private:
-  struct Loss {
-    double bound = 0;
-    double estimate = 0;
+  using Narrow = Single<Scalar>;
 
-    /// Charges `rate` times the last of `count` weights, while that fits in `allowed`. Returns how many are
-    /// left.
-    Index take_tail(const double* weights, Index count, double rate, double allowed) {
-      double taken = 0;
-      while (count > 0 && taken + rate * weights[count - 1] <= allowed) taken += rate * weights[--count];
-      bound += taken;
-      estimate = std::hypot(estimate, taken);
-      return count;
-    }
-  };
+  /// The share of what is left that falls to `count` columns. What they leave goes to the columns after them.
+  double share_of(Index count) const { return to_double(count) / columns_left_; }
 
-  /// Takes `kept` columns, the first `full` of them in full precision. `lengths` are those of the left ones.
-  void append(const Term<Scalar>& term, Index full, Index kept, const double* lengths) {
-    const Index before = full_.left.size();
-    full_.keep(before + kept);
-    const View<Scalar> left = full_.left.all().middle_cols(before, kept);
-    const View<Scalar> right = full_.right.all().middle_cols(before, kept);
-    copy(left, term.left.middle_cols(0, kept));
-    copy(right, term.right.transpose().middle_cols(0, kept));
-    scale(right, term.alpha);
-    for (Index j = full; j < kept; ++j) {
-      narrow_copy<Scalar>(single_.left.append().transpose(), 1 / lengths[j], left.col(j).transpose());
-      narrow_copy<Scalar>(single_.right.append().transpose(), unit_ * lengths[j], right.col(j).transpose());
-    }
-    full_.keep(before + full);
+  /// How many of `count` falling weights must be kept.
+  Index kept_count(const double* weights, Index count) const {
+    double room = share_of(count) * (may_skip_ - skipped_);
+    while (count > 0 && may_skip_ > 0 && (room -= weights[count - 1]) >= 0) --count;
+    return count;
   }
 
-  /// y += alpha * factor * image, where `factor = make(image, scratch)`.
-  template <class Make>
-  static void add_in_single(View<Scalar> y, double alpha, const Make& make) {
+  double rounding_share(const double* weights, Index full, Index kept) const {
+    double share = 0;
+    for (Index j = full; j < kept; ++j) share += may_round_ > 0 ? noise_.share(weights[j], may_round_) : 2;
+    return share;
+  }
+
+  /// Books `count` columns with these weights, of which `full` stay as they are and `kept` stay at all.
+  void charge(const double* weights, Index full, Index kept, Index count) {
+    rounded_ += rounding_share(weights, full, kept);
+    for (Index j = kept; j < count; ++j) {
+      skipped_ += weights[j];
+      skipped_squares_ += square(weights[j] / may_skip_);
+    }
+    columns_left_ -= to_double(count);
+  }
+
+  /// False if its single precision is too coarse for this leaf.
+  bool take_graded(const GradedTerms<Scalar>& graded) {
+    const Eigen::ArrayXd weights = graded.weights(sum_.row(), sum_.col());
+    const Index kept = kept_count(weights.data(), weights.size());
+    const Index full = std::min(kept, graded.full());
+    if (!(rounded_ + rounding_share(weights.data(), full, kept) <= 1)) return false;
+    charge(weights.data(), full, kept, weights.size());
+    pieces_.push_back(graded.first(kept, sum_.row(), sum_.col()));
+    return true;
+  }
+
+  void take_loose(const std::vector<Term<Scalar>>& terms) {
+    const auto rank = static_cast<Index>(columns_left_);
+    loose_.emplace(rows(), cols(), rank, has_single<Scalar> ? rank : 0, sum_.size());
     Scratch scratch;
-    const View<Single<Scalar>> image = scratch.panel<Single<Scalar>>(y.rows, y.cols);
-    const double factor = make(image, scratch);
-    widen_add(y, alpha * factor, image);
+    double* lengths = scratch.panel<double>(1, rank).data;
+    double* weights = scratch.panel<double>(1, rank).data;
+    Index fulls = 0;
+    Index singles = 0;
+    for (const Term<Scalar>& term : terms) {
+      kernels<Scalar>().lengths(term.left, lengths);
+      kernels<Scalar>().lengths(term.right.transpose(), weights);
+      const double size = magnitude(term.alpha);
+      for (Index j = 0; j < term.rank(); ++j) weights[j] *= lengths[j] * size;
+      const Index kept = kept_count(weights, term.rank());
+      const Index full = has_single<Scalar> ? noise_.full_count(weights, kept, may_round_,
+                                                                share_of(term.rank()) * (1 - rounded_))
+                                            : kept;
+      charge(weights, full, kept, term.rank());
+      loose_->store(term.columns(0, kept), lengths,
+                    [&](Index j) { return j < full ? fulls + j : -1 - singles - (j - full); });
+      fulls += full;
+      singles += kept - full;
+    }
+    pieces_.push_back(loose_->first(fulls, singles));
+  }
+
+  bool has_single_pieces() const {
+    return std::any_of(pieces_.begin(), pieces_.end(),
+                       [](const MixedTerm<Scalar>& piece) { return piece.single.rank() > 0; });
+  }
+
+  /// y += alpha times the sum of what `add(image, write, factor, term)` makes of each piece in single
+  /// precision.
+  template <class Add>
+  void add_single_pieces(View<Scalar> y, double alpha, const Add& add) const {
+    Scratch scratch;
+    const View<Narrow> image = scratch.panel<Narrow>(y.rows, y.cols);
+    Write write = Write::assign;
+    for (const MixedTerm<Scalar>& piece : pieces_) {
+      if (piece.single.rank() > 0)
+        add(image, std::exchange(write, Write::add), from_real<Narrow>(unit_ / piece.unit), piece.single);
+    }
+    widen_add(y, alpha / unit_, image);
   }
 
   const BlockSum<Scalar>& sum_;
-  double unit_;  ///< Brings the sum within the range of single precision.
-  WideTerm<Scalar> full_;
-  WideTerm<Single<Scalar>> single_;
-  Loss skipped_;
-  Loss rounded_;
+  double unit_;
+  SingleNoise noise_;
+  double may_skip_;
+  double may_round_;
+  double skipped_ = 0;
+  double skipped_squares_ = 0;  ///< In units of `may_skip_`.
+  double rounded_ = 0;          ///< The square of the noise, in units of `may_round_`.
+  double columns_left_ = 0;
+  std::vector<MixedTerm<Scalar>> pieces_;
+  std::optional<MixedColumns<Scalar>> loose_;  ///< The terms that were not graded, or too coarsely.
 };
 
-/// A guess at the norm of the terms of a sum, from four of its entries.
+/// A guess at the norm of the terms of a sum, from four entries of their leading columns.
 template <class Scalar>
 double guess_norm(const BlockSum<Scalar>& sum) {
   constexpr std::array<Index, 4> eighths = {3, 7, 1, 5};
   std::array<Scalar, 4> entries{};
-  sum.for_each_term([&](const Term<Scalar>& term) {
+  const auto enter = [&](const auto& term, Scalar factor) {
     for (std::size_t p = 0; p < entries.size(); ++p) {
       const Index i = sum.rows() * (2 * to_index(p) + 1) / 8;
       const Index j = sum.cols() * eighths[p] / 8;
-      Scalar entry = 0;
+      decltype(term.alpha) entry = 0;
       for (Index k = 0; k < term.rank(); ++k) entry += term.left.value(i, k) * term.right.value(k, j);
-      entries[p] += term.alpha * entry;
+      entries[p] += factor * static_cast<Scalar>(entry);
     }
-  });
+  };
+  for (const auto& [terms, graded] : sum.groups()) {
+    if (graded) {
+      const MixedTerm<Scalar> lead = graded->first(std::min<Index>(terms->rank, 24), sum.row(), sum.col());
+      enter(lead.full, 1);
+      enter(lead.single, from_real<Scalar>(1 / lead.unit));
+      continue;
+    }
+    for (const Term<Scalar>& term : terms->list) {
+      enter(term.on(sum.row(), sum.col(), *terms).columns(0, std::min<Index>(term.rank(), 4)), term.alpha);
+    }
+  }
   return norm(View<Scalar>::by_rows(entries.data(), 1, 4)) * std::sqrt(area(sum.row(), sum.col()) / 4);
+}
+
+/// Grades the new terms of an inner block, if enough leaves will read them.
+template <class Scalar>
+void grade_for_leaves(BlockSum<Scalar>& sum, const Budget& budget) {
+  if (sum.groups().empty() || part(sum.row(), 0).is_leaf() || part(sum.col(), 0).is_leaf()) return;
+  // Leaves differ in norm, so this leaves them some room.
+  sum.grade(single_share / 2 * budget.tolerance(budget.relative > 0 ? guess_norm(sum) : 0));
 }
 
 /// `make(trimmed sum, what is left of the budget)`. A relative tolerance needs the norm of the block, so that
@@ -167,6 +219,7 @@ Compressed<Scalar> from_trimmed(const BlockSum<Scalar>& sum, const Budget& budge
     const TrimmedSum<Scalar> trimmed(sum, budget.tolerance(size));
     Budget rest = budget;
     rest.spent = trimmed.error_bound();
+    rest.noise = trimmed.noise();
     Compressed<Scalar> block = make(trimmed, rest);
     block.factors.error = std::hypot(block.factors.error, trimmed.error());
     const double found = block.norm() - rest.spent;

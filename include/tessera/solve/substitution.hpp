@@ -84,18 +84,19 @@ class BlockSolver {
       : side_(side), policy_(policy), context_(context) {}
 
   /// Relative budgets refer to the blocks of `reference`, if that exists.
-  BlockRef<Scalar> solve(const Triangle<Scalar>& t, const BlockSum<Scalar>& sum, const BlockCluster& target,
+  BlockRef<Scalar> solve(const Triangle<Scalar>& t, BlockSum<Scalar> sum, const BlockCluster& target,
                          const BlockView<Scalar>& reference = {}) const {
-    return solve_facing(t.as(facing()), sum, target, reference);
+    return solve_facing(t.as(facing()), std::move(sum), target, reference);
   }
 
  private:
   /// X T = S is T^T X^T = S^T, so one recursion serves both sides. The triangles below are already turned so.
   Orientation facing() const { return {side_ == Side::right, false}; }
 
-  BlockRef<Scalar> solve_facing(const Triangle<Scalar>& t, const BlockSum<Scalar>& sum,
-                                const BlockCluster& target, const BlockView<Scalar>& reference) const {
+  BlockRef<Scalar> solve_facing(const Triangle<Scalar>& t, BlockSum<Scalar> sum, const BlockCluster& target,
+                                const BlockView<Scalar>& reference) const {
     if (target.is_leaf()) return solve_leaf(t, sum, target, reference);
+    if constexpr (!is_term_policy<Policy>) grade_for_leaves(sum, budget_on(sum, target, reference));
     auto sums = sum.restricted_to_children();
     const std::size_t across = part_count(target.col());
     std::vector<BlockRef<Scalar>> children(part_count(target.row()) * across);
@@ -112,12 +113,21 @@ class BlockSolver {
         BlockSum<Scalar> rest = sums.take(i, j);
         rest.add(updates);
         BlockRef<Scalar>& child = children[i * across + j];
-        child = solve_facing(t.diagonal_child(k), rest, target.child(i, j),
+        child = solve_facing(t.diagonal_child(k), std::move(rest), target.child(i, j),
                              reference.exists() ? reference.child(i, j) : reference);
-        solved.push_back(BlockView<Scalar>(child, rest.row(), rest.col()).as(facing()));
+        solved.push_back(BlockView<Scalar>(child, part(sum.row(), i), part(sum.col(), j)).as(facing()));
       }
     });
     return split_block(sum.rows(), sum.cols(), std::move(children), across);
+  }
+
+  Budget budget_on(const BlockSum<Scalar>& sum, const BlockCluster& target,
+                   const BlockView<Scalar>& reference) const {
+    Budget budget = budget_for(sum, target, context_);
+    // Fill-in has no block of the matrix to refer to, so it may spend a little of the whole.
+    if (reference.exists())
+      budget.refer_to(reference.norm(), target.is_near() ? 0 : 0.2 * context_.normwise_error(target));
+    return budget;
   }
 
   /// The errors that it records are those of the residual.
@@ -125,10 +135,7 @@ class BlockSolver {
                               const BlockCluster& target, const BlockView<Scalar>& reference) const {
     context_.advance(target);
     const double rounding = rounding_error<Scalar>(sum.size());
-    Budget budget = budget_for(sum, target, context_);
-    // Fill-in has no block of the matrix to refer to, so it may spend a little of the whole.
-    if (reference.exists())
-      budget.refer_to(reference.norm(), target.is_far() ? 0.2 * context_.normwise_error(target) : 0);
+    const Budget budget = budget_on(sum, target, reference);
     Compressed<Scalar> block =
         target.is_far() ? reduce(sum, budget, policy_) : write_out<Policy>(sum, budget);
     const auto divide = [](const Triangle<Scalar>& triangle, View<Scalar> x) {

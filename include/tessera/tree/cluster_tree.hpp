@@ -185,8 +185,7 @@ class ClusterTree {
  public:
   /// From one point a row, in any dimension.
   template <class Points>
-  explicit ClusterTree(const Eigen::MatrixBase<Points>& points, const ClusterOptions& options = {})
-       {
+  explicit ClusterTree(const Eigen::MatrixBase<Points>& points, const ClusterOptions& options = {}) {
     // Evaluated once: an expression such as Random would give other corners the second time.
     const Eigen::MatrixXd corners = points.template cast<double>();
     tree_ = std::make_shared<const detail::Tree>(corners, corners, options);

@@ -1,0 +1,207 @@
+// The terms of one block as a single wide term, whose columns fall in weight and in precision.
+//
+// A term that was formed on a large block has little rank left on a small one: half of all columns are of no
+// weight there, and most others need only single precision. Graded once, they serve each leaf below with a
+// prefix.
+#pragma once
+
+#include <algorithm>
+#include <numeric>
+#include <optional>
+#include <vector>
+
+#include "tessera/dense/qr.hpp"
+#include "tessera/product/terms.hpp"
+
+namespace tessera::detail {
+
+/// full + single / unit, where `unit` brings the numbers within the range of single precision.
+template <class Scalar>
+struct MixedTerm {
+  Term<Scalar> full;
+  Term<Single<Scalar>> single;
+  double unit;
+};
+
+/// The storage of a `MixedTerm`: the columns of many terms side by side, so that one wide product serves all.
+template <class Scalar>
+class MixedColumns {
+ public:
+  /// Room for `full` and `single` columns of a term whose norm is about `size`.
+  MixedColumns(Index rows, Index cols, Index full, Index single, double size)
+      : left_(rows, full),
+        right_(cols, full),
+        single_left_(rows, single),
+        single_right_(cols, single),
+        unit_(normaliser<Scalar>(size)) {}
+
+  MixedTerm<Scalar> first(Index full, Index single) const {
+    return {{1, columns(left_, 0, full), columns(right_, 0, full).transpose()},
+            {1, columns(single_left_, 0, single), columns(single_right_, 0, single).transpose()},
+            unit_};
+  }
+
+  /// Stores column j of `term` as full column `place(j)`, or as single column `-1 - place(j)`. `lengths` are
+  /// those of its left columns.
+  template <class Place>
+  void store(const Term<Scalar>& term, const double* lengths, const Place& place) {
+    const auto store_side = [&](View<const Scalar> factor, const Columns<Scalar>& full,
+                                const Columns<Single<Scalar>>& single, Scalar alpha, const auto& to_single) {
+      // A few rows at a time, so that they are still in cache once they are turned.
+      constexpr Index run = 192;
+      for (Index i = 0; i < factor.rows; i += run) {
+        Scratch scratch;
+        const Index height = std::min(run, factor.rows - i);
+        const View<Scalar> turned = to_panel(factor.middle_rows(i, height).transpose(), scratch);
+        scale(turned, alpha);
+        for (Index j = 0; j < factor.cols; ++j) {
+          const Index k = place(j);
+          if (k >= 0) {
+            copy(columns(full, k, 1).middle_rows(i, height).transpose(), turned.row(j));
+          } else {
+            narrow_copy<Scalar>(columns(single, -1 - k, 1).middle_rows(i, height).transpose(), to_single(j),
+                                turned.row(j));
+          }
+        }
+      }
+    };
+    store_side(term.left, left_, single_left_, 1, [&](Index j) { return 1 / lengths[j]; });
+    store_side(term.right.transpose(), right_, single_right_, term.alpha,
+               [&](Index j) { return unit_ * lengths[j]; });
+  }
+
+ private:
+  template <class T>
+  static View<T> columns(const Columns<T>& store, Index first, Index count) {
+    return store.all().middle_cols(first, count);
+  }
+
+  Columns<Scalar> left_;
+  Columns<Scalar> right_;
+  Columns<Single<Scalar>> single_left_;
+  Columns<Single<Scalar>> single_right_;
+  double unit_;
+};
+
+/// The noise that single precision leaves in products with columns of these weights, on a block of these
+/// clusters. It is a model, as for rounding anywhere: the noise is typically under half of it.
+class SingleNoise {
+ public:
+  SingleNoise(const Cluster& row, const Cluster& col)
+      : rate_(8 * epsilon<float> * std::sqrt(1 + to_double(row.size() + col.size()) / 30000)) {}
+
+  /// As a share of `allowed`, squared. Such shares add up.
+  double share(double weight, double allowed) const { return square(rate_ * weight / allowed); }
+
+  /// How many of `count` falling weights stay in full precision, so that the others take at most `room` of
+  /// `allowed`.
+  Index full_count(const double* weights, Index count, double allowed, double room = 1) const {
+    while (count > 0 && allowed > 0 && (room -= share(weights[count - 1], allowed)) >= 0) --count;
+    return count;
+  }
+
+ private:
+  double rate_;
+};
+
+template <class Scalar>
+class GradedTerms {
+ public:
+  /// Single precision may change the terms by `tolerance`.
+  GradedTerms(const Terms<Scalar>& terms, double tolerance)
+      : row(terms.row), col(terms.col), rows_(*row, terms.rank), cols_(*col, terms.rank) {
+    std::vector<Index> starts{0};
+    for (const Term<Scalar>& term : terms.list) starts.push_back(starts.back() + term.rank());
+    const bool large = row->size() + col->size() >= 2048;
+    for_each_task(terms.list.size(), large, [&](std::size_t k) {
+      rows_.measure(terms.list[k].left, 1, starts[k]);
+      cols_.measure(terms.list[k].right.transpose(), magnitude(terms.list[k].alpha), starts[k]);
+    });
+    const Eigen::ArrayXd lengths = rows_.lengths(*row);
+    const Eigen::ArrayXd unsorted = lengths * cols_.lengths(*col);
+    std::vector<Index> order(to_size(terms.rank));
+    std::iota(order.begin(), order.end(), Index{0});
+    std::stable_sort(order.begin(), order.end(), [&](Index i, Index j) { return unsorted[i] > unsorted[j]; });
+    rows_.reorder(order);
+    cols_.reorder(order);
+
+    full_ = has_single<Scalar>
+                ? SingleNoise(*row, *col).full_count(weights(*row, *col).data(), terms.rank, tolerance)
+                : terms.rank;
+    std::vector<Index> places(order.size());
+    for (Index k = 0; k < terms.rank; ++k) places[to_size(order[to_size(k)])] = k < full_ ? k : full_ - 1 - k;
+    columns_.emplace(row->size(), col->size(), full_, terms.rank - full_, terms.size);
+    for_each_task(terms.list.size(), large, [&](std::size_t k) {
+      columns_->store(terms.list[k], lengths.data() + starts[k],
+                      [&](Index j) { return places[to_size(starts[k] + j)]; });
+    });
+  }
+
+  /// How many columns are in full precision.
+  Index full() const { return full_; }
+
+  /// Bounds on the norms of the rank-one parts, on a block below.
+  Eigen::ArrayXd weights(const Cluster& rows, const Cluster& cols) const {
+    return rows_.lengths(rows) * cols_.lengths(cols);
+  }
+
+  /// The first `count` columns on a block below.
+  MixedTerm<Scalar> first(Index count, const Cluster& rows, const Cluster& cols) const {
+    const MixedTerm<Scalar> whole =
+        columns_->first(std::min(count, full_), std::max<Index>(count - full_, 0));
+    return {whole.full.on(rows, cols, *this), whole.single.on(rows, cols, *this), whole.unit};
+  }
+
+  const Cluster* row;
+  const Cluster* col;
+
+ private:
+  /// The squared length of each column within each leaf of a cluster.
+  class LengthTable {
+   public:
+    LengthTable(const Cluster& cluster, Index columns) {
+      list_leaves(cluster);
+      offsets_.push_back(cluster.offset() + cluster.size());
+      squares_.resize(columns, to_index(offsets_.size()) - 1);
+    }
+
+    /// Enters `factor` times the columns of `x`, from column `first` on.
+    void measure(View<const Scalar> x, double factor, Index first) {
+      for (std::size_t leaf = 0; leaf + 1 < offsets_.size(); ++leaf) {
+        auto own = squares_.col(to_index(leaf)).segment(first, x.cols);
+        kernels<Scalar>().lengths(
+            x.middle_rows(offsets_[leaf] - offsets_[0], offsets_[leaf + 1] - offsets_[leaf]), own.data());
+        own = (own * factor).square() + std::numeric_limits<double>::min();
+      }
+    }
+
+    void reorder(const std::vector<Index>& order) {
+      squares_ = Eigen::ArrayXXd::NullaryExpr(squares_.rows(), squares_.cols(), [&](Index k, Index leaf) {
+                   return squares_(order[to_size(k)], leaf);
+                 }).eval();
+    }
+
+    Eigen::ArrayXd lengths(const Cluster& cluster) const {
+      auto leaf = std::lower_bound(offsets_.begin(), offsets_.end(), cluster.offset());
+      Eigen::ArrayXd sum = squares_.col(leaf - offsets_.begin());
+      while (*++leaf < cluster.offset() + cluster.size()) sum += squares_.col(leaf - offsets_.begin());
+      return sum.sqrt();
+    }
+
+   private:
+    void list_leaves(const Cluster& cluster) {
+      if (cluster.is_leaf()) offsets_.push_back(cluster.offset());
+      for (const Cluster& child : cluster.children()) list_leaves(child);
+    }
+
+    std::vector<Index> offsets_;
+    Eigen::ArrayXXd squares_;
+  };
+
+  LengthTable rows_;
+  LengthTable cols_;
+  Index full_ = 0;
+  std::optional<MixedColumns<Scalar>> columns_;
+};
+
+}  // namespace tessera::detail
