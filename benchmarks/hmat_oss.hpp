@@ -3,6 +3,7 @@
 
 #include <hmat/hmat.h>
 
+#include <array>
 #include <memory>
 #include <stdexcept>
 
@@ -10,19 +11,27 @@
 
 namespace bench {
 
+struct PeerSetting {
+  int leaf_limit;
+  double eta;
+};
+
+/// The faster of these counts.
+inline constexpr std::array<PeerSetting, 2> peer_settings = {{{128, 8}, {192, 8}}};
+
 class PeerMatrix {
  public:
-  /// Assembles one factor of the workload by ACA+, on median clusters with eta = 8.
-  PeerMatrix(const Workload& workload, bool right, double eps, int leaf_limit)
+  /// Assembles one factor of the workload by ACA+, on median clusters.
+  PeerMatrix(const Workload& workload, bool right, double eps, const PeerSetting& setting)
       : size_(workload.size()), eps_(eps) {
     Eigen::Matrix<double, Eigen::Dynamic, 3, Eigen::RowMajor> points = workload.points();
     hmat_clustering_algorithm_t* median = hmat_create_clustering_median();
-    hmat_clustering_algorithm_t* limited = hmat_create_clustering_max_dof(median, leaf_limit);
+    hmat_clustering_algorithm_t* limited = hmat_create_clustering_max_dof(median, setting.leaf_limit);
     tree_.reset(hmat_create_cluster_tree(points.data(), 3, static_cast<int>(size_), limited),
                 hmat_delete_cluster_tree);
     hmat_delete_clustering(limited);
     hmat_delete_clustering(median);
-    admissibility_.reset(hmat_create_admissibility_standard(8.0), hmat_delete_admissibility);
+    admissibility_.reset(hmat_create_admissibility_standard(setting.eta), hmat_delete_admissibility);
     own(api().create_empty_hmatrix_admissibility(tree_.get(), tree_.get(), 0, admissibility_.get()));
 
     struct Kernel {

@@ -3,10 +3,30 @@
 
 #include <benchmark/benchmark.h>
 
+#include <algorithm>
+#include <cstdlib>
+#include <limits>
 #include <string>
 #include <tessera/tessera.hpp>
 
 namespace bench {
+
+/// How often each side of a comparison runs.
+inline int rounds() {
+  const char* value = std::getenv("TESSERA_ROUNDS");
+  return value == nullptr ? 3 : std::max(1, std::stoi(value));
+}
+
+/// The fastest of several runs, with the error and the size of its result.
+struct Best {
+  double time = std::numeric_limits<double>::max();
+  double error = 0;
+  double megabytes = 0;
+
+  void offer(double own_time, double own_error = 0, std::size_t bytes = 0) {
+    if (own_time < time) *this = {own_time, own_error, static_cast<double>(bytes) / 1e6};
+  }
+};
 
 /// Registers a function that runs once and does its own timing.
 template <class... Arguments>

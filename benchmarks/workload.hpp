@@ -4,7 +4,9 @@
 #include <Eigen/Core>
 #include <chrono>
 #include <cmath>
+#include <fstream>
 #include <random>
+#include <string>
 #include <tessera/tessera.hpp>
 
 namespace bench {
@@ -26,12 +28,19 @@ inline Eigen::Vector3d cube_point(Index face, double u, double v) {
   return point;
 }
 
-/// n = 6 * 4^level points with quadrature weights.
+/// Each face has side x side cells, and each cell gives a point with a quadrature weight.
 class Workload {
  public:
-  Workload(Problem problem, int level)
-      : problem_(problem), points_(Index{6} << (2 * level), 3), weights_(points_.rows()) {
-    const Index side = Index{1} << level;
+  /// n = 6 * 4^level.
+  Workload(Problem problem, int level) : Workload(problem, Side{Index{1} << level}) {}
+
+  struct Side {
+    Index cells;
+  };
+
+  Workload(Problem problem, Side face)
+      : problem_(problem), points_(6 * face.cells * face.cells, 3), weights_(points_.rows()) {
+    const Index side = face.cells;
     const double h = 2.0 / static_cast<double>(side);
     const auto middle = [&](Index cell) { return -1 + h * (static_cast<double>(cell) + 0.5); };
     for (Index i = 0; i < size(); ++i) {
@@ -85,6 +94,16 @@ double seconds(const Body& body) {
   const auto start = std::chrono::steady_clock::now();
   body();
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+/// The most memory that the process has held, or 0 where Linux does not tell.
+inline double peak_bytes() {
+  std::ifstream status("/proc/self/status");
+  double kilobytes = 0;
+  for (std::string word; status >> word;) {
+    if (word == "VmHWM:") status >> kilobytes;
+  }
+  return 1024 * kilobytes;
 }
 
 inline tessera::Options on_threads(int threads) {

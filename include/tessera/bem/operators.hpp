@@ -42,6 +42,9 @@ inline double quadrature_tolerance(const bem::Mesh& mesh, const Accuracy& accura
   return std::clamp(0.5 * eps, 1e-15, 1e-3);
 }
 
+/// Stricter than the default: the rules of a far block grow as its clusters come closer.
+inline constexpr StrongAdmissibility quadrature_admissibility{6};
+
 template <class Complex>
 std::complex<double> i_times(const bem::Helmholtz& equation) {
   static_assert(std::is_same_v<Complex, std::complex<double>>,
@@ -59,7 +62,7 @@ HMatrix<Scalar> galerkin_matrix(const bem::Mesh& mesh, Layer layer, Scalar i_k, 
   const Declared<LayerKernel<Scalar>> kernel{
       {mesh, nullptr, layer, i_k, quadrature_tolerance(mesh, accuracy)},
       layer == Layer::single ? Symmetry::symmetric : Symmetry::general};
-  return assemble<Scalar>(BlockClusterTree(tree, tree), kernel, accuracy, options);
+  return assemble<Scalar>(BlockClusterTree(tree, tree, quadrature_admissibility), kernel, accuracy, options);
 }
 
 template <class Scalar>
@@ -69,7 +72,7 @@ HMatrix<Scalar> potential_matrix(const bem::Mesh& mesh, const Eigen::MatrixXd& p
     throw InvalidArgument(
         message("the points are ", points.rows(), " x ", points.cols(), ", but must be n x 3: one a row"));
   }
-  const BlockClusterTree blocks(ClusterTree<>(points), bem::cluster_tree(mesh));
+  const BlockClusterTree blocks(ClusterTree<>(points), bem::cluster_tree(mesh), quadrature_admissibility);
   return assemble<Scalar>(
       blocks, LayerKernel<Scalar>(mesh, &points, layer, i_k, quadrature_tolerance(mesh, accuracy)), accuracy,
       options);

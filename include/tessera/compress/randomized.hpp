@@ -31,7 +31,7 @@ struct Randomized {
     }
 
     // Widths are multiples of 8, since the vector kernels take as long for fewer.
-    sketch.sample(detail::round_up(sketch.expected_rank() + sketch.expected_rank() / 8 + 6, 8));
+    sketch.sample(detail::round_up(sketch.expected_rank() + 3, 8));
     while (!sketch.is_complete()) sketch.sample(detail::round_up(sketch.size() / 4 + 1, 8));
     if (sketch.is_accurate() || sketch.size() < sketch.max_rank() || subspace_iterations == 0) return;
     const Eigen::MatrixX<Scalar> sharper = iterate(op, sketch.basis());

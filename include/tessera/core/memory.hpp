@@ -4,9 +4,11 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <new>
+#include <thread>
 #include <utility>
 #include <vector>
 
@@ -53,11 +55,11 @@ class Chunk {
 /// Shared by the threads of an operation.
 class Heap {
  public:
-  Heap() { spare_.reserve(max_spare); }
-
   /// At least `size` bytes for a temporary, used before if possible.
   Chunk borrow(std::size_t size) {
     const std::lock_guard<std::mutex> lock(mutex_);
+    // Giving back must not allocate.
+    spare_.reserve(max_spare);
     const auto fit = first_of_at_least(size);
     if (fit != spare_.end() && fit->size() <= 3 * size) {
       Chunk chunk = std::move(*fit);
@@ -82,13 +84,17 @@ class Heap {
     const std::lock_guard<std::mutex> lock(mutex_);
     kept_ += size;
     const std::size_t slab_size =
-        kept_ < min_slab ? 0 : std::clamp(kept_ / 8 / min_slab * min_slab, min_slab, 8 * min_slab);
+        kept_ < min_slab
+            ? 0
+            : std::clamp(kept_ / 8 / (slabs_.size() + 1) / min_slab * min_slab, min_slab, 8 * min_slab);
     if (size > slab_size / 16) return alone(size);
-    if (!slab_ || size > slab_->size() - used_) {
-      slab_ = std::make_shared<Chunk>(slab_size);
-      used_ = 0;
+    // A thread fills a slab of its own, so that its blocks lie in the order in which they will be read.
+    auto& [slab, used] = slabs_[std::this_thread::get_id()];
+    if (!slab || size > slab->size() - used) {
+      slab = std::make_shared<Chunk>(slab_size);
+      used = 0;
     }
-    return {slab_, slab_->data() + std::exchange(used_, used_ + size)};
+    return {slab, slab->data() + std::exchange(used, used + size)};
   }
 
   static std::shared_ptr<std::byte> alone(std::size_t size) {
@@ -106,9 +112,8 @@ class Heap {
   }
 
   std::mutex mutex_;
-  std::vector<Chunk> spare_;  ///< By rising size.
-  std::shared_ptr<Chunk> slab_;
-  std::size_t used_ = 0;
+  std::vector<Chunk> spare_;                                                         ///< By rising size.
+  std::map<std::thread::id, std::pair<std::shared_ptr<Chunk>, std::size_t>> slabs_;  ///< With the bytes used.
   std::size_t kept_ = 0;
 };
 

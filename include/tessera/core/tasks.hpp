@@ -21,6 +21,7 @@
 
 #include "tessera/core/errors.hpp"
 #include "tessera/core/memory.hpp"
+#include "tessera/core/work_meter.hpp"
 
 namespace tessera::detail {
 
@@ -188,12 +189,18 @@ inline void with_threads(int threads, const std::function<void()>& body) {
   Team::run(threads, body);
 }
 
+/// Whether dividing work into tasks has any effect.
+inline bool is_forking() { return Team::current() != nullptr || WorkMeter::current() != nullptr; }
+
 /// Calls task(0) to task(count - 1), in parallel if there are threads and the work is `large` enough to
 /// share.
 template <class Task>
 void for_each_task(std::size_t count, bool large, const Task& task) {
-  Team* team = large && count > 1 ? Team::current() : nullptr;
-  if (team != nullptr) return team->fork(count, std::cref(task));
+  if (large && count > 1 && is_forking()) {
+    const Team::Task erased = std::cref(task);
+    Team* team = Team::current();
+    return team != nullptr ? team->fork(count, erased) : WorkMeter::current()->time_fork(count, erased);
+  }
   for (std::size_t i = 0; i < count; ++i) task(i);
 }
 

@@ -97,6 +97,12 @@ View<std::remove_const_t<T>> to_panel(View<T> x, Scratch& scratch) {
   return panel;
 }
 
+/// Books `count` multiplications with an addition each.
+template <class Scalar>
+void count_products(Index count) {
+  WorkMeter::count((is_complex<Scalar> ? 8 : 2) * to_double(count));
+}
+
 /// Any product, cut into pieces that stay in cache and laid out as the kernel needs them.
 template <class Scalar>
 void multiply_in_pieces(const Gemm<Scalar>& g) {
@@ -127,6 +133,7 @@ void multiply_into(View<Scalar> c, Write write, Given<Scalar> alpha, Input<Scala
     if (write == Write::assign) set_zero(c);
     return;
   }
+  count_products<Scalar>(c.rows * c.cols * a.cols);
   const Gemm<Scalar> g = runs_down(c)
                              ? Gemm<Scalar>{c.transpose(), b.transpose(), a.transpose(), alpha, write, ahead}
                              : Gemm<Scalar>{c, a, b, alpha, write, ahead};

@@ -102,6 +102,7 @@ class Remainder {
 
   /// Removes the unit vector `q`.
   void remove(View<const Scalar> q) {
+    count_products<Scalar>(2 * q.rows * columns_.size());
     kernels<Scalar>().deflate(columns_.all(), q.data, removed_.data(), weights_.data());
   }
 

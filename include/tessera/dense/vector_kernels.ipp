@@ -41,6 +41,7 @@ struct VectorKernels {
     Vector real;
     Vector imaginary;
 
+    Factor() = default;
     TESSERA_TARGET explicit Factor(Scalar x)
         : real(S::broadcast(std::real(x))), imaginary(alternate(-std::imag(x), std::imag(x))) {}
 
@@ -189,24 +190,46 @@ struct VectorKernels {
     }
   }
 
-  /// The sum of x_i y_i, with x conjugated or not.
+  /// A sum of products x_i y_i, lane by lane.
+  struct Products {
+    Vector straight = {};
+    Vector crossed = {};
+
+    TESSERA_TARGET void add(Vector x, Vector y) {
+      straight = S::fma(x, y, straight);
+      if constexpr (is_complex<Scalar>) crossed = S::fma(x, S::swap_pairs(y), crossed);
+    }
+
+    /// With x conjugated or not.
+    TESSERA_TARGET Scalar total(bool conjugated) const {
+      if constexpr (is_complex<Scalar>) {
+        const Real sign = conjugated ? -1 : 1;
+        return {S::sum(straight * alternate(1, -sign)), S::sum(crossed * alternate(1, sign))};
+      } else {
+        return S::sum(straight);
+      }
+    }
+  };
+
   __attribute__((always_inline)) TESSERA_TARGET static Scalar inner(const Real* x, const Real* y,
                                                                     const Run& run, bool conjugated) {
-    const Vector x_last = S::load(x + run.body, run.tail);
-    const Vector y_last = S::load(y + run.body, run.tail);
-    Vector straight = x_last * y_last;
-    [[maybe_unused]] Vector crossed = x_last * S::swap_pairs(y_last);
-    for (Index i = 0; i < run.body; i += lanes) {
-      straight = S::fma(S::load(x + i), S::load(y + i), straight);
-      if constexpr (is_complex<Scalar>)
-        crossed = S::fma(S::load(x + i), S::swap_pairs(S::load(y + i)), crossed);
+    Products sum;
+    sum.add(S::load(x + run.body, run.tail), S::load(y + run.body, run.tail));
+    Index i = 0;
+    if (run.body >= 8 * lanes) {
+      // One chain of sums would wait for each addition.
+      Products chains[3];
+      for (; i + 4 * lanes <= run.body; i += 4 * lanes) {
+        sum.add(S::load(x + i), S::load(y + i));
+#pragma GCC unroll 3
+        for (Index k = 1; k < 4; ++k)
+          chains[k - 1].add(S::load(x + i + k * lanes), S::load(y + i + k * lanes));
+      }
+      sum.straight += chains[0].straight + (chains[1].straight + chains[2].straight);
+      sum.crossed += chains[0].crossed + (chains[1].crossed + chains[2].crossed);
     }
-    if constexpr (is_complex<Scalar>) {
-      const Real sign = conjugated ? -1 : 1;
-      return {S::sum(straight * alternate(1, -sign)), S::sum(crossed * alternate(1, sign))};
-    } else {
-      return S::sum(straight);
-    }
+    for (; i < run.body; i += lanes) sum.add(S::load(x + i), S::load(y + i));
+    return sum.total(conjugated);
   }
 
   TESSERA_TARGET static Scalar dot(const Scalar* x, const Scalar* y, Index size) {
@@ -216,8 +239,9 @@ struct VectorKernels {
   TESSERA_TARGET static void dots(const Gemm<Scalar>& product) {
     const Gemm<Scalar> g = product;
     const Run run(g.a.cols);
+    const std::size_t fetched = g.ahead == 0 ? 0 : to_size(g.a.cols) * sizeof(Scalar);
     for (Index j = 0; j < g.b.cols; ++j) {
-      for (std::size_t at = 0; at < to_size(g.a.cols) * sizeof(Scalar) && g.ahead != 0; at += 64)
+      for (std::size_t at = 0; at < fetched; at += 64)
         prefetch(address(&g.b.at(0, j)) + to_size(g.ahead) + at);
       const Scalar sum = inner(reals(g.a.data), reals(&g.b.at(0, j)), run, g.a.conjugated != g.b.conjugated);
       Scalar& out = g.c.at(0, j);
@@ -225,29 +249,63 @@ struct VectorKernels {
     }
   }
 
+  /// `deflate` for the columns `which`, side by side so that their sums overlap.
+  template <int Count>
+  __attribute__((always_inline)) TESSERA_TARGET static void deflate_some(const View<Scalar>& x,
+                                                                         const Index* which, const Real* q,
+                                                                         Scalar* r, Real* weight) {
+    const Run run(x.rows);
+    const Vector q_last = S::load(q + run.body, run.tail);
+    Real* column[std::size_t{Count}];
+    Vector last[std::size_t{Count}];
+    Products sums[std::size_t{Count}];
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) {
+      column[k] = reals(&x.at(0, which[k]));
+      last[k] = S::load(column[k] + run.body, run.tail);
+      sums[k].add(q_last, last[k]);
+    }
+    for (Index i = 0; i < run.body; i += lanes) {
+#pragma GCC unroll 4
+      for (int k = 0; k < Count; ++k) sums[k].add(S::load(q + i), S::load(column[k] + i));
+    }
+    Factor minus_r[std::size_t{Count}];
+    Vector squares[std::size_t{Count}];
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) {
+      minus_r[k] = Factor(-(r[which[k]] = sums[k].total(true)));
+      last[k] = minus_r[k].times(q_last, last[k]);
+      squares[k] = last[k] * last[k];
+    }
+    for (Index i = 0; i < run.body; i += lanes) {
+      const Vector direction = S::load(q + i);
+#pragma GCC unroll 4
+      for (int k = 0; k < Count; ++k) {
+        const Vector rest = minus_r[k].times(direction, S::load(column[k] + i));
+        S::store(column[k] + i, rest);
+        squares[k] = S::fma(rest, rest, squares[k]);
+      }
+    }
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) {
+      S::store(column[k] + run.body, last[k], run.tail);
+      weight[which[k]] = S::sum(squares[k]);
+    }
+  }
+
   TESSERA_TARGET static void deflate(const View<Scalar>& columns, const Scalar* direction, Scalar* r,
                                      Real* weight) {
     const View<Scalar> x = columns;
-    const Run run(x.rows);
-    const Real* q = reals(direction);
+    Index which[4];
+    int count = 0;
     for (Index j = 0; j < x.cols; ++j) {
-      r[j] = weight[j] == 0 ? Scalar(0) : inner(q, reals(&x.at(0, j)), run, true);
+      r[j] = 0;
+      if (weight[j] != 0) which[count++] = j;
+      if (count < 4) continue;
+      deflate_some<4>(x, which, reals(direction), r, weight);
+      count = 0;
     }
-    for (Index j = 0; j < x.cols; ++j) {
-      if (weight[j] == 0) continue;
-      Real* column = reals(&x.at(0, j));
-      const Factor minus_r(-r[j]);
-      const Vector last =
-          minus_r.times(S::load(q + run.body, run.tail), S::load(column + run.body, run.tail));
-      Vector squares = last * last;
-      for (Index i = 0; i < run.body; i += lanes) {
-        const Vector rest = minus_r.times(S::load(q + i), S::load(column + i));
-        S::store(column + i, rest);
-        squares = S::fma(rest, rest, squares);
-      }
-      S::store(column + run.body, last, run.tail);
-      weight[j] = S::sum(squares);
-    }
+    for (int k = 0; k < count; ++k) deflate_some<1>(x, which + k, reals(direction), r, weight);
   }
 
   TESSERA_TARGET static void forward(const View<const Scalar>& triangle, const View<Scalar>& panel) {

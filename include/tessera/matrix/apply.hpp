@@ -22,31 +22,36 @@ void apply_leaf(View<Scalar> y, Write write, Given<Scalar> alpha, const BlockVie
   multiply_into(y, write, alpha, a.left(), inner, read_ahead);
 }
 
-/// y += alpha a x. Threads take separate rows of y, and each row sums its blocks from left to right, so the
-/// bits do not depend on the schedule.
+/// y = alpha a x or y += alpha a x. Threads take separate rows of y, and each row sums its blocks from left
+/// to right, so the bits do not depend on the schedule.
 template <class Scalar>
-void add_applied(View<Scalar> y, Given<Scalar> alpha, const BlockView<Scalar>& a, Input<Scalar> x) {
-  if (a.is_split() && std::min(y.rows, x.rows) * std::max<Index>(x.cols, 8) >= 12000 &&
-      Team::current() != nullptr) {
+void apply_into(View<Scalar> y, Write write, Given<Scalar> alpha, const BlockView<Scalar>& a,
+                Input<Scalar> x) {
+  if (a.is_split() && std::min(y.rows, x.rows) * std::max<Index>(x.cols, 8) >= 12000 && is_forking()) {
     return for_each_task(part_count(a.row()), true, [&](std::size_t i) {
       for (std::size_t j = 0; j < part_count(a.col()); ++j) {
         const BlockView<Scalar> child = a.child(i, j);
-        add_applied(rows_of(y, child.row(), a.row()), alpha, child, rows_of(x, child.col(), a.col()));
+        apply_into(rows_of(y, child.row(), a.row()), j == 0 ? write : Write::add, alpha, child,
+                   rows_of(x, child.col(), a.col()));
       }
     });
   }
   a.for_each_leaf([&](const BlockView<Scalar>& leaf) {
-    if (leaf.is_zero()) return;
-    apply_leaf(rows_of(y, leaf.row(), a.row()), Write::add, alpha, leaf, rows_of(x, leaf.col(), a.col()));
+    const View<Scalar> rows = rows_of(y, leaf.row(), a.row());
+    const Write own = leaf.col().offset() == a.col().offset() ? write : Write::add;
+    if (!leaf.is_zero()) return apply_leaf(rows, own, alpha, leaf, rows_of(x, leaf.col(), a.col()));
+    if (own == Write::assign) set_zero(rows);
   });
 }
 
-/// y = alpha a x.
+template <class Scalar>
+void add_applied(View<Scalar> y, Given<Scalar> alpha, const BlockView<Scalar>& a, Input<Scalar> x) {
+  apply_into(y, Write::add, alpha, a, x);
+}
+
 template <class Scalar>
 void assign_applied(View<Scalar> y, Given<Scalar> alpha, const BlockView<Scalar>& a, Input<Scalar> x) {
-  if (!a.is_split()) return apply_leaf(y, Write::assign, alpha, a, x);
-  set_zero(y);
-  add_applied(y, alpha, a, x);
+  apply_into(y, Write::assign, alpha, a, x);
 }
 
 /// out += alpha a.

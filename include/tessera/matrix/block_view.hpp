@@ -88,7 +88,10 @@ class BlockView {
   template <class Visit>
   void for_each_leaf(const Visit& visit) const {
     if (!is_split()) return visit(*this);
-    for (const BlockRef<Scalar>& ref : block_->children) __builtin_prefetch(ref.block.get());
+    for (const BlockRef<Scalar>& ref : block_->children) {
+      __builtin_prefetch(ref.block.get());
+      __builtin_prefetch(&ref.block->summary);
+    }
     const bool turned = orientation_.transposed;
     for (std::size_t i = 0; i < part_count(turned ? *col_ : *row_); ++i) {
       for (std::size_t j = 0; j < part_count(turned ? *row_ : *col_); ++j)

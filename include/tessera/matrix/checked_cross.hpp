@@ -48,6 +48,7 @@ class CheckedCross {
       start = check_scattered_entries(effort);
       if (is_full()) break;
       if (start == Cross::none) start = check_suspects(effort);
+      if (start == Cross::none) start = check_nearest_corner();
     }
     // Crosses refuse pivots near underflow, while a block that is read in full is scaled first.
     const double smallest_pivot =
@@ -141,16 +142,22 @@ class CheckedCross {
     return residual_ > goal() && worst > goal() / std::sqrt(area()) ? worst_row : Cross::none;
   }
 
+  /// The size of each row of a factor.
+  static Eigen::VectorXd row_sizes(View<const Scalar> factor) {
+    Eigen::VectorXd sizes = Eigen::VectorXd::Zero(factor.rows);
+    for (Index k = 0; k < factor.cols; ++k) {
+      const Eigen::Map<const Vector> column(factor.col(k).data, factor.rows);
+      sizes += (column.real().cwiseAbs() + column.imag().cwiseAbs()).template cast<double>();
+    }
+    return sizes;
+  }
+
   /// The unused positions nearest the other cluster, and those where `factor` is nearest zero. If `factor` is
   /// zero but for a few positions, those too: the edge of a support runs through them, and the tiles seldom
   /// meet it.
   static std::vector<Index> suspects(const Eigen::VectorXd& distances, View<const Scalar> factor,
                                      const Eigen::ArrayX<bool>& used, Index effort) {
-    Eigen::VectorXd sizes = Eigen::VectorXd::Zero(factor.rows);
-    for_each_entry(factor, [&](Index i, Index k) {
-      sizes[i] +=
-          static_cast<double>(std::abs(std::real(factor.at(i, k))) + std::abs(std::imag(factor.at(i, k))));
-    });
+    const Eigen::VectorXd sizes = row_sizes(factor);
     std::vector<Index> result = smallest(distances, used, effort);
     for (const Index i : smallest(sizes, used, effort)) result.push_back(i);
     const Index support = (sizes.array() > 0).count();
@@ -180,6 +187,51 @@ class CheckedCross {
       if (is_too_large(cross_.residual_col(j))) return cross_.next_row();
     }
     return Cross::none;
+  }
+
+  /// A kernel of short reach leaves a far block zero but for separate patches where the clusters face each
+  /// other. So if crosses have left rows and columns at zero, this reads all entries among the nearest ones.
+  /// Returns the row of the worst, if the residual is too large there.
+  Index check_nearest_corner() {
+    const auto nearest = [](const Eigen::VectorXd& distances, View<const Scalar> factor) {
+      const Index support = (row_sizes(factor).array() > 0).count();
+      std::vector<Index> order(support < factor.rows ? to_size(factor.rows) : 0);
+      std::iota(order.begin(), order.end(), Index{0});
+      const Index count = std::min(to_index(order.size()),
+                                   2 * support + 4 * static_cast<Index>(std::sqrt(to_double(factor.rows))));
+      std::partial_sort(order.begin(), order.begin() + count, order.end(), [&](Index i, Index j) {
+        return std::pair(distances[i], i) < std::pair(distances[j], j);
+      });
+      order.resize(to_size(std::min(count, 32 * static_cast<Index>(std::sqrt(to_double(factor.rows))))));
+      return order;
+    };
+    const std::vector<Index> rows = nearest(row_distances_, sum().left());
+    const std::vector<Index> cols = rows.empty() ? rows : nearest(col_distances_, sum().right());
+    if (cols.empty()) return Cross::none;
+    const auto pick = [](const std::vector<Index>& places, const Indices& indices,
+                         View<const Scalar> factor) {
+      std::pair picked{Eigen::VectorX<Index>(places.size()), Matrix<Scalar>(places.size(), factor.cols)};
+      for (Index k = 0; k < picked.first.size(); ++k) {
+        picked.first[k] = indices[places[to_size(k)]];
+        copy(view(picked.second).row(k), factor.row(places[to_size(k)]));
+      }
+      return picked;
+    };
+    const auto [row_indices, left] = pick(rows, rows_, sum().left());
+    const auto [col_indices, right] = pick(cols, cols_, sum().right());
+    Matrix<Scalar> corner =
+        entries_.read({row_indices.data(), left.rows()}, {col_indices.data(), right.rows()});
+    add_product(view(corner), Scalar(-1), view(left), view(right).adjoint());
+    const double size = norm(view(corner));
+    residual_ = std::max(residual_, size);
+    if (size <= goal()) return Cross::none;
+    const Eigen::VectorXd sizes = row_sizes(view(corner));
+    Index worst = Cross::none;
+    for (Index k = 0; k < sizes.size(); ++k) {
+      if (!cross_.used_rows()[rows[to_size(k)]] && sizes[k] > (worst == Cross::none ? 0 : sizes[worst]))
+        worst = k;
+    }
+    return worst == Cross::none ? worst : rows[to_size(worst)];
   }
 
   const Entries<Scalar>& entries_;

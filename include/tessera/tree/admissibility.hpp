@@ -10,7 +10,7 @@ namespace tessera {
 
 /// Far when the boxes are apart and min(diameter) <= eta * distance.
 struct StrongAdmissibility {
-  double eta = 6.0;
+  double eta = 32.0;
 
   bool operator()(const Cluster& row, const Cluster& col) const {
     if (!detail::is_finite(eta) || eta <= 0) {
