@@ -16,8 +16,8 @@ struct PeerSetting {
   double eta;
 };
 
-/// The faster of these counts.
-inline constexpr std::array<PeerSetting, 2> peer_settings = {{{128, 8}, {192, 8}}};
+/// The fastest of these counts. The last has tessera's own eta.
+inline constexpr std::array<PeerSetting, 3> peer_settings = {{{128, 8}, {192, 8}, {192, 32}}};
 
 class PeerMatrix {
  public:

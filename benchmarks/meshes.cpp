@@ -15,6 +15,7 @@
 namespace {
 
 using bench::Index;
+using bench::memory;
 using bench::on_threads;
 using bench::seconds;
 using tessera::Accuracy;
@@ -70,17 +71,6 @@ void write_mesh(const Mesh& mesh, const std::filesystem::path& path) {
         << '\n';
   }
   if (gmsh) out << "$EndElements\n";
-}
-
-/// A line of Linux's account of this process, in bytes.
-double memory(const std::string& name) {
-  std::ifstream status("/proc/self/status");
-  std::string word;
-  while (status >> word && word != name) {
-  }
-  double kilobytes = 0;
-  status >> kilobytes;
-  return 1024 * kilobytes;
 }
 
 void reading(benchmark::State& state, const std::string& extension, Index divisions) {

@@ -63,7 +63,7 @@ void sphere(benchmark::State& state, int level, const Accuracy& accuracy) {
 /// These run first and in rising order, so that the peak of the process is that of the latest.
 void growth(benchmark::State& state, int level) {
   sphere<double>(state, level, Accuracy::relative(1e-6));
-  state.counters["peak_MB"] = bench::peak_bytes() / 1e6;
+  state.counters["peak_MB"] = bench::memory("VmHWM:") / 1e6;
 }
 
 void cloud(benchmark::State& state, const Eigen::MatrixXd& points) {

@@ -175,7 +175,7 @@ inline std::pair<tessera::HMatrix<double>, tessera::HMatrix<double>> paper_opera
     Problem problem, int level, const tessera::Accuracy& accuracy) {
   const CurvedSphere sphere(level);
   const tessera::ClusterTree tree = sphere.tree();
-  const tessera::BlockClusterTree blocks(tree, tree);
+  const tessera::BlockClusterTree blocks(tree, tree, tessera::StrongAdmissibility{6});
   const auto entries = [&](auto kernel) {
     return [&sphere, kernel](Index i, Index j) { return sphere.entry(i, j, kernel); };
   };

@@ -96,13 +96,14 @@ double seconds(const Body& body) {
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }
 
-/// The most memory that the process has held, or 0 where Linux does not tell.
-inline double peak_bytes() {
+/// A line of Linux's account of this process, in bytes. "VmHWM:" is the most memory that it has held.
+inline double memory(const std::string& name) {
   std::ifstream status("/proc/self/status");
-  double kilobytes = 0;
-  for (std::string word; status >> word;) {
-    if (word == "VmHWM:") status >> kilobytes;
+  std::string word;
+  while (status >> word && word != name) {
   }
+  double kilobytes = 0;
+  status >> kilobytes;
   return 1024 * kilobytes;
 }
 

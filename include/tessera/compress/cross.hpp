@@ -52,7 +52,7 @@ class CrossApproximation {
     const auto tiny = static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min()) / epsilon<Scalar>;
     if (j == none || !(magnitude(row_[j]) > std::max(negligible, tiny))) return false;
     used_cols_[j] = true;
-    row_ *= Scalar(1) / row_[j];
+    scale(view(row_), Scalar(1) / row_[j]);
     sum_.append(view(residual_col(j)), view(row_).conjugate());
     return true;
   }
@@ -63,13 +63,17 @@ class CrossApproximation {
   }
 
   static Index largest(const Vector& x, const Eigen::ArrayX<bool>& used) {
+    const auto size_at = [&](Index i) { return std::abs(std::real(x[i])) + std::abs(std::imag(x[i])); };
     Index best = none;
     RealOf<Scalar> best_size = -1;
-    for (Index i = 0; i < x.size(); ++i) {
-      const RealOf<Scalar> size = std::abs(std::real(x[i])) + std::abs(std::imag(x[i]));
-      if (size > best_size && !used[i]) {
-        best = i;
-        best_size = size;
+    // Most runs hold nothing larger, which vector instructions can tell at once.
+    constexpr Index run = 16;
+    for (Index first = 0; first < x.size(); first += run) {
+      if constexpr (!is_complex<Scalar>) {
+        if (first + run <= x.size() && x.template segment<run>(first).cwiseAbs().maxCoeff() <= best_size) continue;
+      }
+      for (Index i = first; i < std::min(first + run, x.size()); ++i) {
+        if (size_at(i) > best_size && !used[i]) best_size = size_at(best = i);
       }
     }
     return best;

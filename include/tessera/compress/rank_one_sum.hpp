@@ -31,7 +31,7 @@ class RankOneSum {
   }
 
   /// Replaces the running norm by the true one.
-  void refresh_norm() { norm_ = product_norm(left(), right()); }
+  void set_norm(double norm) { norm_ = norm; }
 
   /// The test of `Stopping::last_update`: |u_k| |v_k| <= eps |sum|, or k steps are done.
   bool has_converged(const Sketch<Scalar>& sketch) const {

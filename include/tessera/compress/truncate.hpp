@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "tessera/compress/budget.hpp"
+#include "tessera/dense/gram.hpp"
 #include "tessera/dense/svd.hpp"
 
 namespace tessera::detail {
@@ -35,7 +36,8 @@ inline constexpr double rough_svd = 0.25;
 /// whose rank is `max_rank`. Its left factor is orthonormal, and the columns of its right one fall in length.
 template <class Scalar>
 LowRank<Scalar> truncate_projection(View<const Scalar> q, Input<Scalar> b, double allowed, Index max_rank) {
-  const RightSvd<Scalar> svd(b, 0.2 * allowed, rough_svd);
+  const auto small = b.rows >= 96 ? GramFactor<Scalar>::of(b) : std::nullopt;
+  const RightSvd<Scalar> svd(small ? view(small->r) : b, 0.2 * allowed, rough_svd);
   Index rank = svd.values.size();
   double dropped = square(svd.remainder);
   while (rank > 0 && (rank > max_rank || dropped + square(svd.values[rank - 1]) <= square(allowed))) {
@@ -43,6 +45,11 @@ LowRank<Scalar> truncate_projection(View<const Scalar> q, Input<Scalar> b, doubl
   }
   const View<const Scalar> kept = view(svd.vectors).middle_cols(0, rank);
   return {product(q, kept), product(b, kept), svd.values.head(rank).norm(), std::sqrt(dropped)};
+}
+
+/// The error that is left for truncating a block of norm `norm`, whose terms carry the error `spent` already.
+inline double left_to_spend(const Budget& budget, double norm, double spent) {
+  return std::max(budget.tolerance(norm) - spent, budget.floor);
 }
 
 /// sum + left * right^H, truncated by QR, QR and SVD. `sum` has an orthonormal left factor, as the result
@@ -72,17 +79,28 @@ LowRank<Scalar> add_and_truncate(const LowRank<Scalar>& sum, Input<Scalar> left,
 
   Matrix<Scalar> b = product(view(unit), view(product(view(weighted).adjoint(), basis.all())));
   b.leftCols(sum.rank()) += from_real<RealOf<Scalar>>(factor) * sum.right;
-  const Budget scaled = budget.scaled(factor);
-  const double allowed = std::max(scaled.tolerance(norm(view(b))) - spent * factor, scaled.floor);
-  LowRank<Scalar> result = truncate_projection<Scalar>(basis.all(), view(b), allowed, budget.max_rank);
+  const double allowed = left_to_spend(budget.scaled(factor), norm(view(b)), spent * factor);
+LowRank<Scalar> result = truncate_projection<Scalar>(basis.all(), view(b), allowed, budget.max_rank);
   result.scale_by(1 / factor);
   return result;
 }
 
-/// left * right^H, truncated.
+/// left * right^H, truncated. Factors that are far from dependent need no QR.
 template <class Scalar>
 LowRank<Scalar> truncate(View<const Scalar> left, Input<Scalar> right, const Budget& budget,
                          double spent = 0) {
+  const auto first = GramFactor<Scalar>::of(left);
+  const auto second = first ? GramFactor<Scalar>::of(right) : std::nullopt;
+  if (second) {
+    Matrix<Scalar> core = product(view(second->r), view(first->r).adjoint());
+    const double size = norm(view(core));
+    const double allowed = left_to_spend(budget, size, spent);
+    if (is_safe_square<Scalar>(square(allowed)) && is_finite(from_real<Scalar>(square(size))) &&
+        100 * epsilon<Scalar> * (first->condition + second->condition) * size <= allowed) {
+      const LowRank<Scalar> small = truncate_projection(view(first->inverse), view(core), allowed, budget.max_rank);
+      return {product(left, view(small.left)), product(right, view(product(view(second->inverse), view(small.right)))), small.norm, small.error};
+    }
+  }
   return add_and_truncate(LowRank<Scalar>::zero(left.rows, right.rows), left, right, budget, spent);
 }
 
@@ -91,6 +109,14 @@ template <class Scalar>
 double product_norm(View<const Scalar> left, Input<Scalar> right) {
   double factor = 1;
   const auto gram = [&](View<const Scalar> x) {
+    Matrix<Scalar> plain = product(x.adjoint(), x);
+    const double squares = magnitude(plain.trace());
+    if (is_safe_square<Scalar>(squares * epsilon<Scalar>)) {
+      const double own = normaliser<Scalar>(std::sqrt(squares));
+      factor /= own;
+      scale(view(plain), from_real<Scalar>(square(own)));
+      return plain;
+    }
     Matrix<Scalar> scaled = to_matrix(x);
     const double own = normaliser<Scalar>(norm(x));
     scaled *= from_real<RealOf<Scalar>>(own);

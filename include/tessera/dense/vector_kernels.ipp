@@ -91,7 +91,7 @@ struct VectorKernels {
 #pragma GCC unroll 4
         for (int v = 0; v < Vectors; ++v) {
           row[v] = v + 1 < Vectors ? S::load(b + Index{v} * lanes) : S::load(b + Index{v} * lanes, tail);
-          if constexpr (Rows == 1) prefetch(address(b + Index{v} * lanes) + ahead);
+          if (Rows == 1 && ahead != 0) prefetch(address(b + Index{v} * lanes) + ahead);
         }
 #pragma GCC unroll 16
         for (int r = 0; r < Rows * parts; ++r) {

@@ -44,7 +44,9 @@ class CheckedCross {
         if (!cross_.step(i, goal() / std::sqrt(area())) || sum().last_update() <= goal() / 2) break;
       }
       if (is_hopeless()) return false;
-      sum().refresh_norm();
+      left_ = Factor(sum().left());
+      right_ = Factor(sum().right());
+      sum().set_norm(product_norm(left_.all(), right_.all()));
       start = check_scattered_entries(effort);
       if (is_full()) break;
       if (start == Cross::none) start = check_suspects(effort);
@@ -59,7 +61,7 @@ class CheckedCross {
   LowRank<Scalar> result() {
     // The sample tends to read low, and the residual is not orthogonal to what truncation drops.
     const double spent = 3 * std::min(residual_, goal());
-    LowRank<Scalar> factors = truncate(sum().left(), sum().right(), budget_, spent);
+    LowRank<Scalar> factors = truncate(left_.all(), right_.all(), budget_, spent);
     factors.error = std::hypot(factors.error, residual_);
     return factors;
   }
@@ -67,6 +69,19 @@ class CheckedCross {
  private:
   using Cross = CrossApproximation<Scalar>;
   using Vector = typename Cross::Vector;
+
+  /// A factor of the approximation as the checks read it: row by row.
+  struct Factor {
+    Matrix<Scalar> turned;
+    Eigen::VectorXd sizes;  ///< Of its rows.
+
+    Factor() = default;
+    explicit Factor(View<const Scalar> x) : turned(to_matrix(x.transpose())), sizes(row_sizes(x)) {}
+
+    View<const Scalar> all() const { return view(turned).transpose(); }
+    const Scalar* row(Index i) const { return turned.col(i).data(); }
+    Index support() const { return (sizes.array() > 0).count(); }
+  };
 
   RankOneSum<Scalar>& sum() { return cross_.sum(); }
   double area() const { return to_double(rows_.size()) * to_double(cols_.size()); }
@@ -109,8 +124,6 @@ class CheckedCross {
     const Index width = std::min(cols_.size(), 2 + effort);
     const Eigen::VectorX<Index> row_order = random_.permutation(rows_.size());
     const Eigen::VectorX<Index> col_order = random_.permutation(cols_.size());
-    const Matrix<Scalar> left = to_matrix(sum().left().adjoint());
-    const Matrix<Scalar> right = to_matrix(sum().right().adjoint());
     const Index tiles = std::max((rows_.size() + height - 1) / height, (cols_.size() + width - 1) / width);
     const auto dot = kernels<Scalar>().dot;
 
@@ -131,7 +144,7 @@ class CheckedCross {
       const View<Scalar> tile = View<Scalar>::by_columns(&residuals(0, t), height, width);
       entries_.read({indices.data(), height}, {&indices[height], width}, tile.data);
       for_each_entry(tile, [&](Index p, Index q) {
-        tile.at(p, q) -= dot(left.col(places[p]).data(), right.col(places[height + q]).data(), left.rows());
+        tile.at(p, q) -= dot(right_.row(places[height + q]), left_.row(places[p]), sum().rank());
         if (magnitude(tile.at(p, q)) > worst && !cross_.used_rows()[places[p]]) {
           worst = magnitude(tile.at(p, q));
           worst_row = places[p];
@@ -155,15 +168,13 @@ class CheckedCross {
   /// The unused positions nearest the other cluster, and those where `factor` is nearest zero. If `factor` is
   /// zero but for a few positions, those too: the edge of a support runs through them, and the tiles seldom
   /// meet it.
-  static std::vector<Index> suspects(const Eigen::VectorXd& distances, View<const Scalar> factor,
-                                     const Eigen::ArrayX<bool>& used, Index effort) {
-    const Eigen::VectorXd sizes = row_sizes(factor);
+  static std::vector<Index> suspects(const Eigen::VectorXd& distances, const Factor& factor, const Eigen::ArrayX<bool>& used, Index effort) {
+ const Eigen::VectorXd& sizes = factor.sizes;
     std::vector<Index> result = smallest(distances, used, effort);
     for (const Index i : smallest(sizes, used, effort)) result.push_back(i);
-    const Index support = (sizes.array() > 0).count();
-    if (support < factor.rows && support <= 4 * factor.cols) {
-      for (Index i = 0; i < factor.rows; ++i) {
-        if (sizes[i] > 0 && !used[i]) result.push_back(i);
+    if (factor.support() < sizes.size() && factor.support() <= 4 * factor.all().cols) {
+ for (Index i = 0; i < sizes.size(); ++i) {
+if (sizes[i] > 0 && !used[i]) result.push_back(i);
       }
     }
     return result;
@@ -179,11 +190,11 @@ class CheckedCross {
       residual_ = std::max(residual_, seen);
       return size > goal() / 2;
     };
-    for (const Index i : suspects(row_distances_, sum().left(), cross_.used_rows(), effort)) {
+    for (const Index i : suspects(row_distances_, left_, cross_.used_rows(), effort)) {
       if (is_too_large(cross_.residual_row(i))) return i;
     }
     seen = 0;
-    for (const Index j : suspects(col_distances_, sum().right(), cross_.used_cols(), effort)) {
+    for (const Index j : suspects(col_distances_, right_, cross_.used_cols(), effort)) {
       if (is_too_large(cross_.residual_col(j))) return cross_.next_row();
     }
     return Cross::none;
@@ -193,21 +204,18 @@ class CheckedCross {
   /// other. So if crosses have left rows and columns at zero, this reads all entries among the nearest ones.
   /// Returns the row of the worst, if the residual is too large there.
   Index check_nearest_corner() {
-    const auto nearest = [](const Eigen::VectorXd& distances, View<const Scalar> factor) {
-      const Index support = (row_sizes(factor).array() > 0).count();
-      std::vector<Index> order(support < factor.rows ? to_size(factor.rows) : 0);
+    if (left_.support() == rows_.size() || right_.support() == cols_.size()) return Cross::none;
+    const auto nearest = [](const Eigen::VectorXd& distances, const Factor& factor) {
+      const auto root = static_cast<Index>(std::sqrt(to_double(distances.size())));
+      std::vector<Index> order(to_size(distances.size()));
       std::iota(order.begin(), order.end(), Index{0});
-      const Index count = std::min(to_index(order.size()),
-                                   2 * support + 4 * static_cast<Index>(std::sqrt(to_double(factor.rows))));
-      std::partial_sort(order.begin(), order.begin() + count, order.end(), [&](Index i, Index j) {
-        return std::pair(distances[i], i) < std::pair(distances[j], j);
-      });
-      order.resize(to_size(std::min(count, 32 * static_cast<Index>(std::sqrt(to_double(factor.rows))))));
+      std::stable_sort(order.begin(), order.end(), [&](Index i, Index j) { return distances[i] < distances[j]; });
+      order.resize(to_size(std::min({distances.size(), 2 * factor.support() + 4 * root, 32 * root})));
       return order;
     };
-    const std::vector<Index> rows = nearest(row_distances_, sum().left());
-    const std::vector<Index> cols = rows.empty() ? rows : nearest(col_distances_, sum().right());
-    if (cols.empty()) return Cross::none;
+    const std::vector<Index> rows = nearest(row_distances_, left_);
+    const std::vector<Index> cols = nearest(col_distances_, right_);
+    
     const auto pick = [](const std::vector<Index>& places, const Indices& indices,
                          View<const Scalar> factor) {
       std::pair picked{Eigen::VectorX<Index>(places.size()), Matrix<Scalar>(places.size(), factor.cols)};
@@ -217,8 +225,8 @@ class CheckedCross {
       }
       return picked;
     };
-    const auto [row_indices, left] = pick(rows, rows_, sum().left());
-    const auto [col_indices, right] = pick(cols, cols_, sum().right());
+    const auto [row_indices, left] = pick(rows, rows_, left_.all());
+    const auto [col_indices, right] = pick(cols, cols_, right_.all());
     Matrix<Scalar> corner =
         entries_.read({row_indices.data(), left.rows()}, {col_indices.data(), right.rows()});
     add_product(view(corner), Scalar(-1), view(left), view(right).adjoint());
@@ -242,7 +250,9 @@ class CheckedCross {
   Cross cross_;
   Eigen::VectorXd row_distances_;
   Eigen::VectorXd col_distances_;
-  double residual_ = 0;
+  Factor left_;
+ Factor right_;
+ double residual_ = 0;
 };
 
 }  // namespace tessera::detail

@@ -1,0 +1,50 @@
+// The triangular factor of a tall matrix from its Gram matrix, which takes one product where QR takes many steps.
+#pragma once
+
+#include <cmath>
+#include <limits>
+#include <optional>
+
+#include "tessera/dense/arithmetic.hpp"
+
+namespace tessera::detail {
+
+/// Whether squares near `value` lose nothing to the range of `Scalar`.
+template <class Scalar>
+bool is_safe_square(double value) {
+  return is_finite(value) && value > static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min()) / epsilon<Scalar>;
+}
+
+/// x = q r for orthonormal columns q, so |x w| = |r w| for every w.
+template <class Scalar>
+struct GramFactor {
+  Matrix<Scalar> r;
+  Matrix<Scalar> inverse;
+  double condition = 0;  ///< The norm of the inverse once the columns of x have length 1.
+
+  /// Nothing unless |r w| is within a thousandth of |x w|. Squaring costs digits only where columns cancel, however
+  /// their lengths differ.
+  static std::optional<GramFactor> of(View<const Scalar> x) {
+    const Index k = x.cols;
+    if (k == 0 || x.rows < 2 * k) return {};
+    GramFactor result{product(x.adjoint(), x), Matrix<Scalar>::Identity(k, k)};
+    Matrix<Scalar>& r = result.r;
+    const Eigen::VectorXd squares = r.diagonal().real().template cast<double>();
+    const auto dot = kernels<Scalar>().dot;
+    for (Index j = 0; j < k; ++j) {
+      const RealOf<Scalar> pivot = std::real(r(j, j)) - squared_norm(&r(0, j), j);
+      if (!is_safe_square<Scalar>(squares[j]) || !(pivot > 0)) return {};
+      r(j, j) = std::sqrt(pivot);
+      for (Index i = j + 1; i < k; ++i) {
+        r(j, i) = (r(j, i) - dot(&r(0, j), &r(0, i), j)) / std::real(r(j, j));
+        r(i, j) = 0;
+      }
+    }
+    kernels<Scalar>().forward(view(r).transpose(), view(result.inverse).transpose());
+    result.condition = std::sqrt(squares.dot(result.inverse.cwiseAbs2().rowwise().sum().template cast<double>()));
+    if (!(4 * std::sqrt(to_double(x.rows)) * epsilon<Scalar> * square(result.condition) <= 1e-3)) return {};
+    return result;
+  }
+};
+
+}  // namespace tessera::detail
