@@ -343,7 +343,11 @@ struct VectorKernels {
     for (Index i = 0; i < to.rows; ++i) {
       const Real* in = reals(from.data + i * from.row_step);
       Real* out = reals(to.data + i * to.row_step);
-      for (Index j = 0; j < run.body; j += lanes) S::store(out + j, S::load(in + j));
+      for (Index j = 0; j < run.body; j += lanes) {
+        S::store(out + j, S::load(in + j));
+        prefetch(address(in + j) + 4096);
+      }
+      prefetch(address(in + run.body) + 4096);
       S::store(out + run.body, S::load(in + run.body, run.tail), run.tail);
     }
   }
@@ -395,28 +399,40 @@ struct VectorKernels {
     }
   }
 
-  TESSERA_TARGET static void lengths(const View<const Scalar>& panel, double* result) {
-    const View<const Scalar> x = panel;
+  /// `lengths` for `Vectors` vectors of each row, from real column j. It reads memory in order, since the rows
+  /// are seldom in cache.
+  template <int Vectors>
+  TESSERA_TARGET static void strip_lengths(const View<const Scalar>& x, Index j, double* result) {
     const Index down = x.row_step * parts;
-    const Real unseen = static_cast<Real>(x.rows) * std::numeric_limits<Real>::min();
-    for (Index j = 0; j < x.cols * parts; j += lanes) {
-      const int width = static_cast<int>(std::min<Index>(lanes, x.cols * parts - j));
-      const Mask mask = S::first(width);
-      Vector sums[4] = {S::broadcast(unseen), {}, {}, {}};
-      const Real* in = reals(x.data) + j;
-      Index i = 0;
-      for (; i + 4 <= x.rows; i += 4) {
+    const int width = static_cast<int>(std::min<Index>(Vectors * lanes, x.cols * parts - j));
+    const Mask tail = S::first(width - (Vectors - 1) * lanes);
+    Vector sums[std::size_t{Vectors}];
 #pragma GCC unroll 4
-        for (int k = 0; k < 4; ++k) {
-          const Vector row = S::load(in + (i + k) * down, mask);
-          sums[k] = S::fma(row, row, sums[k]);
-        }
+    for (int v = 0; v < Vectors; ++v) sums[v] = S::broadcast(static_cast<Real>(x.rows) * std::numeric_limits<Real>::min());
+    const Real* in = reals(x.data) + j;
+    for (Index i = 0; i < x.rows; ++i) {
+#pragma GCC unroll 4
+      for (int v = 0; v < Vectors; ++v) {
+        const Real* at = in + i * down + Index{v} * lanes;
+        const Vector row = v + 1 < Vectors ? S::load(at) : S::load(at, tail);
+        sums[v] = S::fma(row, row, sums[v]);
+        prefetch(address(at) + to_size(32 * down) * sizeof(Real));
       }
-      for (; i < x.rows; ++i) sums[0] += S::load(in + i * down, mask) * S::load(in + i * down, mask);
-      Vector sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
-      if constexpr (is_complex<Scalar>) sum += S::swap_pairs(sum);
-      sum = S::sqrt(sum);
-      for (int k = 0; k < width; k += parts) *result++ = static_cast<double>(sum[k]);
+    }
+    Real roots[std::size_t{Vectors * lanes}];
+#pragma GCC unroll 4
+    for (int v = 0; v < Vectors; ++v) S::store(roots + v * lanes, S::sqrt(is_complex<Scalar> ? sums[v] + S::swap_pairs(sums[v]) : sums[v]));
+    for (int k = 0; k < width; k += parts) result[(j + k) / parts] = static_cast<double>(roots[k]);
+  }
+
+  static void lengths(const View<const Scalar>& x, double* result) {
+    for (Index j = 0; j < x.cols * parts; j += 4 * lanes) {
+      switch ((x.cols * parts - j - 1) / lanes) {
+        case 0: strip_lengths<1>(x, j, result); break;
+        case 1: strip_lengths<2>(x, j, result); break;
+        case 2: strip_lengths<3>(x, j, result); break;
+        default: strip_lengths<4>(x, j, result);
+      }
     }
   }
 

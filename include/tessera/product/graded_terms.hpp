@@ -112,7 +112,7 @@ class GradedTerms {
       : row(terms.row), col(terms.col), rows_(*row, terms.rank), cols_(*col, terms.rank) {
     std::vector<Index> starts{0};
     for (const Term<Scalar>& term : terms.list) starts.push_back(starts.back() + term.rank());
-    const bool large = row->size() + col->size() >= 2048;
+    const bool large = row->size() + col->size() >= 1024;
     for_each_task(terms.list.size(), large, [&](std::size_t k) {
       rows_.measure(terms.list[k].left, 1, starts[k]);
       cols_.measure(terms.list[k].right.transpose(), magnitude(terms.list[k].alpha), starts[k]);

@@ -102,7 +102,7 @@ class Formation {
     for (const Job& job : jobs_) {
       if (!job.owner->numbers) job.owner->numbers = numbers;
     }
-    for_each_task(groups.size(), jobs_[0].block.row().size() >= 256,
+    for_each_task(groups.size(), jobs_[0].block.row().size() >= 128,
                   [&](std::size_t k) { form(groups[k], numbers->data()); });
   }
 

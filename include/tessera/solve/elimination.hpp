@@ -33,11 +33,12 @@ class Elimination {
   const Eigen::VectorX<Scalar>& pivots() const { return pivots_; }
 
   /// Factors `sum`, the Schur complement on the diagonal block `target`. `a` is the matrix itself there.
-  Factors factor(const BlockSum<Scalar>& sum, const BlockCluster& target, const BlockView<Scalar>& a) {
+  Factors factor(BlockSum<Scalar> sum, const BlockCluster& target, const BlockView<Scalar>& a) {
     if (target.is_leaf()) return factor_leaf(sum, target, a);
     const Cluster& cluster = target.row();
     const std::size_t n = part_count(cluster);
-    auto sums = sum.restricted_to_children(method_ != Method::lu);
+    if constexpr (!is_term_policy<Policy>) grade_for_leaves(sum, budget_for(sum, target, context_));
+ auto sums = sum.restricted_to_children(method_ != Method::lu);
     std::vector<Factors> diagonal(n);
     // Off the diagonal: blocks of L below, and above them the blocks that multiply those from the right.
     std::vector<BlockRef<Scalar>> off(n * n);
@@ -60,8 +61,9 @@ class Elimination {
       const Triangle<Scalar> lower{on_pivot(pivot.lower), true, order_.data()};
       const Triangle<Scalar> upper =
           method_ == Method::lu ? Triangle<Scalar>{on_pivot(pivot.upper), false} : lower.as(mirror());
-      const std::size_t later = n - 1 - k;
-      for_each_task(method_ == Method::lu ? 2 * later : later, is_large(target), [&](std::size_t task) {
+      // The diagonal is the critical path, so even small blocks beside it are worth a task.
+ const std::size_t later = n - 1 - k;
+      for_each_task(method_ == Method::lu ? 2 * later : later, cluster.size() >= 64, [&](std::size_t task) {
         const bool below = task < later;
         const auto [i, j] = below ? std::pair(k + 1 + task, k) : std::pair(k, k + 1 + task - later);
         const BlockSolver<Scalar, Policy> solver(below ? Side::right : Side::left, policy_, context_);

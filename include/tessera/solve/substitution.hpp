@@ -100,7 +100,7 @@ class BlockSolver {
     auto sums = sum.restricted_to_children();
     const std::size_t across = part_count(target.col());
     std::vector<BlockRef<Scalar>> children(part_count(target.row()) * across);
-    for_each_task(children.size() / t.parts(), is_large(target), [&](std::size_t line) {
+    for_each_task(children.size() / t.parts(), sum.rows() + sum.cols() >= 128, [&](std::size_t line) {
       std::vector<BlockView<Scalar>> solved;
       for (std::size_t step = 0; step < t.parts(); ++step) {
         const std::size_t k = t.part_at(step);
