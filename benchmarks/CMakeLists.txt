@@ -15,3 +15,8 @@ if(HMAT_INCLUDE_DIR AND HMAT_LIBRARY AND BLAS_FOUND)
 else()
   message(STATUS "tessera: hmat-oss was not found, so the peer benchmark times tessera alone")
 endif()
+
+if(TARGET tessera::mpi)
+  tessera_add_program(ranks ranks.cpp)
+  target_link_libraries(ranks PRIVATE tessera::mpi)
+endif()

@@ -107,5 +107,49 @@ TEST_CASE("The probes have the moments of independent normal numbers", "[dense]"
   CHECK(std::abs(detail::Random(5).gaussian<Complex>(200000, 1).cwiseAbs2().mean() - 1) < 0.01);
 }
 
+TEMPLATE_LIST_TEST_CASE("Scaling, lengths and changes of precision agree with Eigen", "[dense][isa]",
+                        Scalars) {
+  using Scalar = TestType;
+  using Single = detail::Single<Scalar>;
+  for (const Index width : {1, 7, 16, 45, 70}) {
+    // Stored transposed, so that the rows of the views are contiguous.
+    const Dense<Scalar> x = gaussian<Scalar>(width, 11);
+    Eigen::VectorXd lengths(width);
+    detail::kernels<Scalar>().lengths(detail::view(x).transpose(), lengths.data());
+    CHECK(distance<double>(lengths, wide(x).rowwise().norm()) < 4 * eps<Scalar>);
+    Dense<Scalar> y = x;
+    detail::scale(detail::view(y), narrow<Scalar>({2, -1}));
+    CHECK(distance<Scalar>(y, narrow<Scalar>({2, -1}) * x) < 4 * eps<Scalar>);
+    Dense<Single> single(width, 11);
+    detail::narrow_copy<Scalar>(detail::view(single).transpose(), 4, detail::view(x).transpose());
+    CHECK((single == Single(4) * x.template cast<Single>()));
+    y = x;
+    detail::widen_add(detail::view(y).transpose(), 0.5, detail::view(single).transpose());
+    CHECK(distance<Scalar>(y, Scalar(3) * x) < eps<float>);
+  }
+}
+
+TEMPLATE_LIST_TEST_CASE("A Gram factor keeps lengths however columns are scaled, and refuses dependent ones",
+                        "[dense][isa]", Scalars) {
+  using Scalar = TestType;
+  Dense<Scalar> x = gaussian<Scalar>(90, 6);
+  for (Index j = 0; j < x.cols(); ++j) x.col(j) *= static_cast<Real<Scalar>>(std::pow(0.03, j));
+  const auto factor = detail::GramFactor<Scalar>::of(detail::view(x));
+  REQUIRE(factor.has_value());
+  const Wide<Scalar> q = wide(x) * wide(factor->inverse);
+  CHECK((q.adjoint() * q - Wide<Scalar>::Identity(6, 6)).norm() < 100 * eps<Scalar>);
+  CHECK((q * wide(factor->r) - wide(x)).col(5).norm() < 100 * eps<Scalar> * wide(x).col(5).norm());
+  x.col(5) = x.col(0) + static_cast<Real<Scalar>>(std::sqrt(eps<Scalar>)) * gaussian<Scalar>(90, 1, 2);
+  CHECK(!detail::GramFactor<Scalar>::of(detail::view(x)).has_value());
+}
+
+TEST_CASE("The work meter counts the operations of a product", "[dense]") {
+  const Dense<Complex> a = gaussian<Complex>(300, 20);
+  const detail::WorkMeter meter;
+  detail::for_each_task(3, true,
+                        [&](std::size_t) { detail::product(detail::view(a), detail::view(a).adjoint()); });
+  CHECK(meter.flops() == 3 * 8 * 300 * 300 * 20);
+}
+
 }  // namespace
 }  // namespace test

@@ -234,5 +234,22 @@ TEST_CASE("A false symmetry is caught in the far field too", "[matrix]") {
                   tessera::InvalidArgument);
 }
 
+TEST_CASE("A kernel of short reach is found in all the patches where two clusters face each other",
+          "[matrix][slow]") {
+  for (const Index dimension : {2, 3}) {
+    const Eigen::MatrixXd x = in_cube(3000, dimension);
+    const tessera::ClusterTree tree(x);
+    for (const double reach : {0.02, 0.04, 0.08}) {
+      const Dense<double> entries = Dense<double>::NullaryExpr(x.rows(), x.rows(), [&](Index i, Index j) {
+        const double r = (x.row(i) - x.row(j)).norm() / reach;
+        return r < 1 ? (1 - r) * (1 - r) : 0.0;
+      });
+      check_result(
+          compressed({tree, tree, tessera::StrongAdmissibility{200}}, entries, Accuracy::relative(1e-8)),
+          entries, 1e-8);
+    }
+  }
+}
+
 }  // namespace
 }  // namespace test

@@ -291,5 +291,12 @@ TEST_CASE("Matrices and expressions are operators for Eigen's iterative solvers"
   CHECK_THROWS_AS(tessera::Preconditioner<double>().solve(x.col(0)), tessera::InvalidArgument);
 }
 
+TEST_CASE("A default factorisation is that of the empty matrix", "[solve]") {
+  const tessera::Factorization<double> f;
+  CHECK(f.solve(Eigen::VectorXd()).size() == 0);
+  CHECK(f.log_abs_determinant() == 0);
+  CHECK_THROWS_AS(f.solve(Eigen::VectorXd::Ones(3)), tessera::InvalidArgument);
+}
+
 }  // namespace
 }  // namespace test

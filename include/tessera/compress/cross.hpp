@@ -70,7 +70,8 @@ class CrossApproximation {
     constexpr Index run = 16;
     for (Index first = 0; first < x.size(); first += run) {
       if constexpr (!is_complex<Scalar>) {
-        if (first + run <= x.size() && x.template segment<run>(first).cwiseAbs().maxCoeff() <= best_size) continue;
+        if (first + run <= x.size() && x.template segment<run>(first).cwiseAbs().maxCoeff() <= best_size)
+          continue;
       }
       for (Index i = first; i < std::min(first + run, x.size()); ++i) {
         if (size_at(i) > best_size && !used[i]) best_size = size_at(best = i);

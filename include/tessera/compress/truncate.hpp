@@ -80,7 +80,7 @@ LowRank<Scalar> add_and_truncate(const LowRank<Scalar>& sum, Input<Scalar> left,
   Matrix<Scalar> b = product(view(unit), view(product(view(weighted).adjoint(), basis.all())));
   b.leftCols(sum.rank()) += from_real<RealOf<Scalar>>(factor) * sum.right;
   const double allowed = left_to_spend(budget.scaled(factor), norm(view(b)), spent * factor);
-LowRank<Scalar> result = truncate_projection<Scalar>(basis.all(), view(b), allowed, budget.max_rank);
+  LowRank<Scalar> result = truncate_projection<Scalar>(basis.all(), view(b), allowed, budget.max_rank);
   result.scale_by(1 / factor);
   return result;
 }
@@ -97,8 +97,11 @@ LowRank<Scalar> truncate(View<const Scalar> left, Input<Scalar> right, const Bud
     const double allowed = left_to_spend(budget, size, spent);
     if (is_safe_square<Scalar>(square(allowed)) && is_finite(from_real<Scalar>(square(size))) &&
         100 * epsilon<Scalar> * (first->condition + second->condition) * size <= allowed) {
-      const LowRank<Scalar> small = truncate_projection(view(first->inverse), view(core), allowed, budget.max_rank);
-      return {product(left, view(small.left)), product(right, view(product(view(second->inverse), view(small.right)))), small.norm, small.error};
+      const LowRank<Scalar> small =
+          truncate_projection(view(first->inverse), view(core), allowed, budget.max_rank);
+      return {product(left, view(small.left)),
+              product(right, view(product(view(second->inverse), view(small.right)))), small.norm,
+              small.error};
     }
   }
   return add_and_truncate(LowRank<Scalar>::zero(left.rows, right.rows), left, right, budget, spent);

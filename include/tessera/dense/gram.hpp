@@ -1,4 +1,5 @@
-// The triangular factor of a tall matrix from its Gram matrix, which takes one product where QR takes many steps.
+// The triangular factor of a tall matrix from its Gram matrix, which takes one product where QR takes many
+// steps.
 #pragma once
 
 #include <cmath>
@@ -12,7 +13,8 @@ namespace tessera::detail {
 /// Whether squares near `value` lose nothing to the range of `Scalar`.
 template <class Scalar>
 bool is_safe_square(double value) {
-  return is_finite(value) && value > static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min()) / epsilon<Scalar>;
+  return is_finite(value) &&
+         value > static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min()) / epsilon<Scalar>;
 }
 
 /// x = q r for orthonormal columns q, so |x w| = |r w| for every w.
@@ -22,8 +24,8 @@ struct GramFactor {
   Matrix<Scalar> inverse;
   double condition = 0;  ///< The norm of the inverse once the columns of x have length 1.
 
-  /// Nothing unless |r w| is within a thousandth of |x w|. Squaring costs digits only where columns cancel, however
-  /// their lengths differ.
+  /// Nothing unless |r w| is within a thousandth of |x w|. Squaring costs digits only where columns cancel,
+  /// however their lengths differ.
   static std::optional<GramFactor> of(View<const Scalar> x) {
     const Index k = x.cols;
     if (k == 0 || x.rows < 2 * k) return {};
@@ -41,7 +43,8 @@ struct GramFactor {
       }
     }
     kernels<Scalar>().forward(view(r).transpose(), view(result.inverse).transpose());
-    result.condition = std::sqrt(squares.dot(result.inverse.cwiseAbs2().rowwise().sum().template cast<double>()));
+    result.condition =
+        std::sqrt(squares.dot(result.inverse.cwiseAbs2().rowwise().sum().template cast<double>()));
     if (!(4 * std::sqrt(to_double(x.rows)) * epsilon<Scalar> * square(result.condition) <= 1e-3)) return {};
     return result;
   }

@@ -399,8 +399,8 @@ struct VectorKernels {
     }
   }
 
-  /// `lengths` for `Vectors` vectors of each row, from real column j. It reads memory in order, since the rows
-  /// are seldom in cache.
+  /// `lengths` for `Vectors` vectors of each row, from real column j. It reads memory in order, since the
+  /// rows are seldom in cache.
   template <int Vectors>
   TESSERA_TARGET static void strip_lengths(const View<const Scalar>& x, Index j, double* result) {
     const Index down = x.row_step * parts;
@@ -408,7 +408,8 @@ struct VectorKernels {
     const Mask tail = S::first(width - (Vectors - 1) * lanes);
     Vector sums[std::size_t{Vectors}];
 #pragma GCC unroll 4
-    for (int v = 0; v < Vectors; ++v) sums[v] = S::broadcast(static_cast<Real>(x.rows) * std::numeric_limits<Real>::min());
+    for (int v = 0; v < Vectors; ++v)
+      sums[v] = S::broadcast(static_cast<Real>(x.rows) * std::numeric_limits<Real>::min());
     const Real* in = reals(x.data) + j;
     for (Index i = 0; i < x.rows; ++i) {
 #pragma GCC unroll 4
@@ -421,7 +422,8 @@ struct VectorKernels {
     }
     Real roots[std::size_t{Vectors * lanes}];
 #pragma GCC unroll 4
-    for (int v = 0; v < Vectors; ++v) S::store(roots + v * lanes, S::sqrt(is_complex<Scalar> ? sums[v] + S::swap_pairs(sums[v]) : sums[v]));
+    for (int v = 0; v < Vectors; ++v)
+      S::store(roots + v * lanes, S::sqrt(is_complex<Scalar> ? sums[v] + S::swap_pairs(sums[v]) : sums[v]));
     for (int k = 0; k < width; k += parts) result[(j + k) / parts] = static_cast<double>(roots[k]);
   }
 

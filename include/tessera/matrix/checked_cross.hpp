@@ -46,7 +46,7 @@ class CheckedCross {
       if (is_hopeless()) return false;
       left_ = Factor(sum().left());
       right_ = Factor(sum().right());
-      sum().set_norm(product_norm(left_.all(), right_.all()));
+      sum().refresh_norm(left_.all(), right_.all());
       start = check_scattered_entries(effort);
       if (is_full()) break;
       if (start == Cross::none) start = check_suspects(effort);
@@ -168,13 +168,14 @@ class CheckedCross {
   /// The unused positions nearest the other cluster, and those where `factor` is nearest zero. If `factor` is
   /// zero but for a few positions, those too: the edge of a support runs through them, and the tiles seldom
   /// meet it.
-  static std::vector<Index> suspects(const Eigen::VectorXd& distances, const Factor& factor, const Eigen::ArrayX<bool>& used, Index effort) {
- const Eigen::VectorXd& sizes = factor.sizes;
+  static std::vector<Index> suspects(const Eigen::VectorXd& distances, const Factor& factor,
+                                     const Eigen::ArrayX<bool>& used, Index effort) {
+    const Eigen::VectorXd& sizes = factor.sizes;
     std::vector<Index> result = smallest(distances, used, effort);
     for (const Index i : smallest(sizes, used, effort)) result.push_back(i);
     if (factor.support() < sizes.size() && factor.support() <= 4 * factor.all().cols) {
- for (Index i = 0; i < sizes.size(); ++i) {
-if (sizes[i] > 0 && !used[i]) result.push_back(i);
+      for (Index i = 0; i < sizes.size(); ++i) {
+        if (sizes[i] > 0 && !used[i]) result.push_back(i);
       }
     }
     return result;
@@ -209,13 +210,14 @@ if (sizes[i] > 0 && !used[i]) result.push_back(i);
       const auto root = static_cast<Index>(std::sqrt(to_double(distances.size())));
       std::vector<Index> order(to_size(distances.size()));
       std::iota(order.begin(), order.end(), Index{0});
-      std::stable_sort(order.begin(), order.end(), [&](Index i, Index j) { return distances[i] < distances[j]; });
+      std::stable_sort(order.begin(), order.end(),
+                       [&](Index i, Index j) { return distances[i] < distances[j]; });
       order.resize(to_size(std::min({distances.size(), 2 * factor.support() + 4 * root, 32 * root})));
       return order;
     };
     const std::vector<Index> rows = nearest(row_distances_, left_);
     const std::vector<Index> cols = nearest(col_distances_, right_);
-    
+
     const auto pick = [](const std::vector<Index>& places, const Indices& indices,
                          View<const Scalar> factor) {
       std::pair picked{Eigen::VectorX<Index>(places.size()), Matrix<Scalar>(places.size(), factor.cols)};
@@ -251,8 +253,8 @@ if (sizes[i] > 0 && !used[i]) result.push_back(i);
   Eigen::VectorXd row_distances_;
   Eigen::VectorXd col_distances_;
   Factor left_;
- Factor right_;
- double residual_ = 0;
+  Factor right_;
+  double residual_ = 0;
 };
 
 }  // namespace tessera::detail

@@ -71,8 +71,8 @@ inline std::size_t step_budget(const std::vector<Stock>& stocks, const std::vect
   return std::min(largest / 6, total / 2 / to_size(ranks));
 }
 
-/// A step takes tiles while their needs fit in `budget`. One tile alone may need more, and then sets the
-/// limit.
+/// A step takes tiles while their needs fit in `budget`. One tile alone may need more. Most of that is
+/// far blocks that its neighbours need too, so they may join it for a quarter more.
 inline std::vector<Step> schedule(const Layout& result, const std::vector<Stock>& stocks,
                                   const std::vector<Use>& uses, int rank, std::size_t budget) {
   std::vector<Step> steps;
@@ -86,7 +86,7 @@ inline std::vector<Step> schedule(const Layout& result, const std::vector<Stock>
       all += size;
       if (steps.empty() || steps.back().needs.count(name) == 0) extra += size;
     }
-    if (steps.empty() || (extra > 0 && steps.back().bytes + extra > std::max(budget, all))) {
+    if (steps.empty() || (extra > 0 && steps.back().bytes + extra > std::max(budget, all + all / 4))) {
       steps.push_back({{tile, tile + 1}, needs, all});
     } else {
       steps.back().tiles.last = tile + 1;

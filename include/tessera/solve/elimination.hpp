@@ -38,7 +38,7 @@ class Elimination {
     const Cluster& cluster = target.row();
     const std::size_t n = part_count(cluster);
     if constexpr (!is_term_policy<Policy>) grade_for_leaves(sum, budget_for(sum, target, context_));
- auto sums = sum.restricted_to_children(method_ != Method::lu);
+    auto sums = sum.restricted_to_children(method_ != Method::lu);
     std::vector<Factors> diagonal(n);
     // Off the diagonal: blocks of L below, and above them the blocks that multiply those from the right.
     std::vector<BlockRef<Scalar>> off(n * n);
@@ -62,7 +62,7 @@ class Elimination {
       const Triangle<Scalar> upper =
           method_ == Method::lu ? Triangle<Scalar>{on_pivot(pivot.upper), false} : lower.as(mirror());
       // The diagonal is the critical path, so even small blocks beside it are worth a task.
- const std::size_t later = n - 1 - k;
+      const std::size_t later = n - 1 - k;
       for_each_task(method_ == Method::lu ? 2 * later : later, cluster.size() >= 64, [&](std::size_t task) {
         const bool below = task < later;
         const auto [i, j] = below ? std::pair(k + 1 + task, k) : std::pair(k, k + 1 + task - later);
