@@ -31,7 +31,9 @@ void single_layer(benchmark::State& state, bool small) {
   while (state.KeepRunning()) {
     Matrix v;
     const double assembly = seconds([&] { v = tessera::bem::single_layer(mesh, accuracy, on_threads(1)); });
+    const tessera::detail::WorkMeter meter;
     const double square = seconds([&] { multiply(v, v, accuracy, on_threads(1)); });
+    state.counters["square_GFlop_per_s"] = meter.flops() / square / 1e9;
     state.SetIterationTime(assembly);
     state.counters["triangles"] = static_cast<double>(mesh.size());
     state.counters["square_s"] = square;

@@ -14,7 +14,7 @@ namespace bench {
 /// How often each side of a comparison runs.
 inline int rounds() {
   const char* value = std::getenv("TESSERA_ROUNDS");
-  return value == nullptr ? 3 : std::max(1, std::stoi(value));
+  return value == nullptr ? 2 : std::max(1, std::stoi(value));
 }
 
 /// The fastest of several runs, with the error and the size of its result.

@@ -10,7 +10,8 @@ def main() -> None:
         count, text = line.split(" ", 1)
         run = json.loads(text)
         earlier = best.get(int(count), run)
-        best[int(count)] = {**run, "seconds": min(run["seconds"], earlier["seconds"]), "peak": max(run["peak"], earlier["peak"])}
+        best[int(count)] = {**run, "seconds": min(run["seconds"], earlier["seconds"]),
+                            "peak": max(run["peak"], earlier["peak"])}
     serial = best[0]
     print("| ranks | s | speed-up | error | result on a rank | peak of a rank | fetched by a rank, GB | GFlop in all |")
     print("|---|---|---|---|---|---|---|---|")

@@ -29,7 +29,8 @@ def timing(name: str, ours: float, peer: float | None) -> list[str]:
     floor = FLOORS[name.split("/")[0]]
     if peer is None:
         return [name, f"{ours:.3g}", "", "", f"{floor:g}"]
-    return [name, f"{ours:.3g}", f"{peer:.3g}", f"{peer / ours:.2f}", f"{floor:g}" + ("" if peer / ours >= floor else ", missed")]
+    verdict = f"{floor:g}" + ("" if peer / ours >= floor else ", missed")
+    return [name, f"{ours:.3g}", f"{peer:.3g}", f"{peer / ours:.2f}", verdict]
 
 
 def against_peer(runs: dict[str, Run]) -> list[list[str]]:
@@ -40,7 +41,8 @@ def against_peer(runs: dict[str, Run]) -> list[list[str]]:
             rows.append(timing(name, run["real_time"], run.get("peer_s")) + details)
         if "apply_s" in run:
             speed = f"{run['MB'] / 1e3 / run['apply_s']:.0f} GB/s"
-            rows.append(timing(name.replace("assembly", "apply"), run["apply_s"], run.get("peer_apply_s")) + ["", "", "", speed])
+            times = timing(name.replace("assembly", "apply"), run["apply_s"], run.get("peer_apply_s"))
+            rows.append([*times, "", "", "", speed])
     return rows
 
 
@@ -74,7 +76,8 @@ def main() -> None:
     table("Growth", head, growth(of_kind("growth")))
     cases = [[run["case"], f"{run['real_time']:.3g}", rate(run), f"{run['MB']:.0f}"] for run in of_kind("case")]
     table("Other cases", ["case", "s", "GFlop/s", "result, MB"], cases)
-    dense = [[run["case"], f"{run['real_time']:.2g}", f"{run['real_time'] / run['dense_s']:.2f}"] for run in of_kind("dense")]
+    dense = [[run["case"], f"{run['real_time']:.2g}", f"{run['real_time'] / run['dense_s']:.2f}"]
+             for run in of_kind("dense")]
     table("Against dense Eigen", ["entries and n", "s", "over Eigen's time"], dense)
 
 

@@ -46,7 +46,10 @@ TEMPLATE_LIST_TEST_CASE("Sizes beyond 32 bits of entries are printed right", "[m
   CHECK(std::abs(static_cast<double>(a.norm()) / 140000 - 1) < 1e-4);
   std::ostringstream text;
   text << a;
-  CHECK_THAT(text.str(), mentions("70000 x 70000") && mentions("(0.2") && mentions("max rank 1,"));
+  CHECK_THAT(text.str(), mentions("70000 x 70000") && mentions("max rank 1,"));
+  const double percent = std::stod(text.str().substr(text.str().find('(') + 1));
+  CHECK(std::abs(percent - 100 * static_cast<double>(a.bytes()) / (4.9e9 * sizeof(Scalar))) < 1e-3);
+  CHECK(percent < 0.3);
 }
 
 TEST_CASE("A matrix outlives its trees, and one that is default or moved from can be used", "[matrix]") {

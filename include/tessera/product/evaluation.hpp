@@ -108,10 +108,15 @@ Report checked_report(const Accuracy& accuracy, Summary summary, const Expressio
   // The blocks only guess at their rounding errors, which is not enough where those may decide.
   const double wanted = allowed_error(accuracy, summary.norm);
   const bool near_rounding = wanted > summary.rounding && wanted < 16 * floor_factor * summary.rounding;
+  // Nor do they know how much of what was trimmed cancels, which shows where truncation took next to nothing.
+  const bool mostly_trimmed =
+      summary.error < skip_share * wanted && summary.error > floor_factor * summary.rounding;
+  const auto difference = [&] { return expression.minus(Polynomial<Scalar>::of(result)); };
   if (!summary.measured || near_rounding) {
-    summary.error = std::max(
-        summary.measured ? summary.error : 0,
-        rest_of(norm_from_above(expression.minus(Polynomial<Scalar>::of(result)), seed), summary.rounding));
+    summary.error = std::max(summary.measured ? summary.error : 0,
+                             rest_of(norm_from_above(difference(), seed), summary.rounding));
+  } else if (mostly_trimmed) {
+    summary.error = root_mean_square(probe(difference(), seed, 16), 1);
   }
   summary.error = std::hypot(summary.error, underflow_error<Scalar>(expression));
   return make_report(accuracy, summary);

@@ -46,7 +46,7 @@ class TrimmedSum final : public Source<Scalar> {
   /// The most that it differs from the sum: the norms of the skipped columns added up, and the noise.
   double error_bound() const { return skipped_ + noise(); }
   /// The likely difference.
-  double error() const { return std::hypot(may_skip_ * std::sqrt(skipped_squares_), noise() / 3); }
+  double error() const { return std::hypot(may_skip_ * std::sqrt(skipped_squares_), noise() / 6); }
 
   void add_applied(View<Scalar> y, double alpha, View<const Scalar> x, bool adjoint) const override {
     for (const MixedTerm<Scalar>& piece : pieces_)
@@ -214,6 +214,11 @@ void grade_for_leaves(BlockSum<Scalar>& sum, const Budget& budget) {
 /// is guessed, and the block is made again if the guess was too high.
 template <class Scalar, class Make>
 Compressed<Scalar> from_trimmed(const BlockSum<Scalar>& sum, const Budget& budget, const Make& make) {
+  // One or two terms have nothing in common to drop, so a recompression or a plain sum keeps its whole
+  // budget.
+  std::size_t count = 0;
+  for (const TermGroup<Scalar>& group : sum.groups()) count += group.terms->list.size();
+  if (count <= 2) return make(TrimmedSum<Scalar>(sum), budget);
   double size = budget.relative > 0 ? guess_norm(sum) : 0;
   for (int attempt = 0;; ++attempt) {
     const TrimmedSum<Scalar> trimmed(sum, budget.tolerance(size));

@@ -97,7 +97,8 @@ FactorData<Scalar> factorize(Method method, const Polynomial<Scalar>& given, Sym
   const Matrix<Scalar> images = probe_difference(given, result.product(), options.seed, 16);
   const bool trusted = stored && lower.measured && upper.measured && root_mean_square(images, -3) <= known;
   const double error = trusted ? std::min(known, root_mean_square(images, 6)) : root_mean_square(images, 2);
-  const bool capped = accuracy.max_rank() != unlimited && error <= 10 * known;
+  const bool capped =
+      accuracy.max_rank() != unlimited && error <= 10 * (known + (stored ? 0 : a.report.absolute_error));
   if (!capped &&
       error > std::max(10 * (allowed + asymmetry), 4 * std::cbrt(square(epsilon<Scalar>)) * norm)) {
     throw NumericalError(

@@ -1,0 +1,184 @@
+// Members of `VectorKernels`: inner products, lengths, and the steps of QR, substitution and Jacobi.
+
+/// A sum of products x_i y_i, lane by lane.
+struct Products {
+  Vector straight = {};
+  Vector crossed = {};
+
+  TESSERA_TARGET void add(Vector x, Vector y) {
+    straight = S::fma(x, y, straight);
+    if constexpr (is_complex<Scalar>) crossed = S::fma(x, S::swap_pairs(y), crossed);
+  }
+
+  /// With x conjugated or not.
+  TESSERA_TARGET Scalar total(bool conjugated) const {
+    if constexpr (is_complex<Scalar>) {
+      const Real sign = conjugated ? -1 : 1;
+      return {S::sum(straight * alternate(1, -sign)), S::sum(crossed * alternate(1, sign))};
+    } else {
+      return S::sum(straight);
+    }
+  }
+};
+
+__attribute__((always_inline)) TESSERA_TARGET static Scalar inner(const Real* x, const Real* y,
+                                                                  const Run& run, bool conjugated) {
+  Products sum;
+  sum.add(S::load(x + run.body, run.tail), S::load(y + run.body, run.tail));
+  Index i = 0;
+  if (run.body >= 8 * lanes) {
+    // One chain of sums would wait for each addition.
+    Products chains[3];
+    for (; i + 4 * lanes <= run.body; i += 4 * lanes) {
+      sum.add(S::load(x + i), S::load(y + i));
+#pragma GCC unroll 3
+      for (Index k = 1; k < 4; ++k) chains[k - 1].add(S::load(x + i + k * lanes), S::load(y + i + k * lanes));
+    }
+    sum.straight += chains[0].straight + (chains[1].straight + chains[2].straight);
+    sum.crossed += chains[0].crossed + (chains[1].crossed + chains[2].crossed);
+  }
+  for (; i < run.body; i += lanes) sum.add(S::load(x + i), S::load(y + i));
+  return sum.total(conjugated);
+}
+
+TESSERA_TARGET static Scalar dot(const Scalar* x, const Scalar* y, Index size) {
+  return size == 0 ? Scalar(0) : inner(reals(x), reals(y), Run(size), true);
+}
+
+TESSERA_TARGET static void dots(const Gemm<Scalar>& product) {
+  const Gemm<Scalar> g = product;
+  const Run run(g.a.cols);
+  const std::size_t fetched = g.ahead == 0 ? 0 : to_size(g.a.cols) * sizeof(Scalar);
+  for (Index j = 0; j < g.b.cols; ++j) {
+    for (std::size_t at = 0; at < fetched; at += 64) prefetch(address(&g.b.at(0, j)) + to_size(g.ahead) + at);
+    const Scalar sum = inner(reals(g.a.data), reals(&g.b.at(0, j)), run, g.a.conjugated != g.b.conjugated);
+    Scalar& out = g.c.at(0, j);
+    out = g.alpha * conj_if(g.b.conjugated, sum) + (g.write == Write::add ? out : Scalar(0));
+  }
+}
+
+/// `deflate` for the columns `which`, side by side so that their sums overlap.
+template <int Count>
+__attribute__((always_inline)) TESSERA_TARGET static void deflate_some(const View<Scalar>& x,
+                                                                       const Index* which, const Real* q,
+                                                                       Scalar* r, Real* weight) {
+  const Run run(x.rows);
+  const Vector q_last = S::load(q + run.body, run.tail);
+  Real* column[std::size_t{Count}];
+  Vector last[std::size_t{Count}];
+  Products sums[std::size_t{Count}];
+#pragma GCC unroll 4
+  for (int k = 0; k < Count; ++k) {
+    column[k] = reals(&x.at(0, which[k]));
+    last[k] = S::load(column[k] + run.body, run.tail);
+    sums[k].add(q_last, last[k]);
+  }
+  for (Index i = 0; i < run.body; i += lanes) {
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) sums[k].add(S::load(q + i), S::load(column[k] + i));
+  }
+  Factor minus_r[std::size_t{Count}];
+  Vector squares[std::size_t{Count}];
+#pragma GCC unroll 4
+  for (int k = 0; k < Count; ++k) {
+    minus_r[k] = Factor(-(r[which[k]] = sums[k].total(true)));
+    last[k] = minus_r[k].times(q_last, last[k]);
+    squares[k] = last[k] * last[k];
+  }
+  for (Index i = 0; i < run.body; i += lanes) {
+    const Vector direction = S::load(q + i);
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) {
+      const Vector rest = minus_r[k].times(direction, S::load(column[k] + i));
+      S::store(column[k] + i, rest);
+      squares[k] = S::fma(rest, rest, squares[k]);
+    }
+  }
+#pragma GCC unroll 4
+  for (int k = 0; k < Count; ++k) {
+    S::store(column[k] + run.body, last[k], run.tail);
+    weight[which[k]] = S::sum(squares[k]);
+  }
+}
+
+TESSERA_TARGET static void deflate(const View<Scalar>& columns, const Scalar* direction, Scalar* r,
+                                   Real* weight) {
+  const View<Scalar> x = columns;
+  Index which[4];
+  int count = 0;
+  for (Index j = 0; j < x.cols; ++j) {
+    r[j] = 0;
+    if (weight[j] != 0) which[count++] = j;
+    if (count < 4) continue;
+    deflate_some<4>(x, which, reals(direction), r, weight);
+    count = 0;
+  }
+  for (int k = 0; k < count; ++k) deflate_some<1>(x, which + k, reals(direction), r, weight);
+}
+
+TESSERA_TARGET static void forward(const View<const Scalar>& triangle, const View<Scalar>& panel) {
+  const View<const Scalar> t = triangle;
+  const View<Scalar> x = panel;
+  for (Index i = 0; i < x.rows; ++i) {
+    const Factor reciprocal(Scalar(1) / t.value(i, i));
+    for (Index j = 0; j < x.cols * parts; j += lanes) {
+      const Mask mask = S::first(static_cast<int>(std::min<Index>(lanes, x.cols * parts - j)));
+      Vector rest = S::load(reals(&x.at(i, 0)) + j, mask);
+      for (Index k = 0; k < i; ++k)
+        rest = Factor(-t.value(i, k)).times(S::load(reals(&x.at(k, 0)) + j, mask), rest);
+      S::store(reals(&x.at(i, 0)) + j, reciprocal.times(rest, Vector{}), mask);
+    }
+  }
+}
+
+TESSERA_TARGET static void rotate(Scalar* first, Scalar* second, Index size, Real c, Scalar s) {
+  const Vector cosine = S::broadcast(c);
+  const Factor to_x(-conj_if(true, s));
+  const Factor to_y(s);
+  for (Index i = 0; i < size * parts; i += lanes) {
+    const Mask mask = S::first(static_cast<int>(std::min<Index>(lanes, size * parts - i)));
+    const Vector x = S::load(reals(first) + i, mask);
+    const Vector y = S::load(reals(second) + i, mask);
+    S::store(reals(first) + i, to_x.times(y, cosine * x), mask);
+    S::store(reals(second) + i, to_y.times(x, cosine * y), mask);
+  }
+}
+
+/// `lengths` for `Vectors` vectors of each row, from real column j. It reads memory in order, since the
+/// rows are seldom in cache.
+template <int Vectors>
+TESSERA_TARGET static void strip_lengths(const View<const Scalar>& x, Index j, double* result) {
+  const Index down = x.row_step * parts;
+  const int width = static_cast<int>(std::min<Index>(Vectors * lanes, x.cols * parts - j));
+  const Mask tail = S::first(width - (Vectors - 1) * lanes);
+  Vector sums[std::size_t{Vectors}];
+#pragma GCC unroll 4
+  for (int v = 0; v < Vectors; ++v)
+    sums[v] = S::broadcast(static_cast<Real>(x.rows) * std::numeric_limits<Real>::min());
+  const Real* in = reals(x.data) + j;
+  for (Index i = 0; i < x.rows; ++i) {
+#pragma GCC unroll 4
+    for (int v = 0; v < Vectors; ++v) {
+      const Real* at = in + i * down + Index{v} * lanes;
+      const Vector row = v + 1 < Vectors ? S::load(at) : S::load(at, tail);
+      sums[v] = S::fma(row, row, sums[v]);
+      prefetch(address(at) + to_size(32 * down) * sizeof(Real));
+    }
+  }
+  Real roots[std::size_t{Vectors * lanes}];
+#pragma GCC unroll 4
+  for (int v = 0; v < Vectors; ++v)
+    S::store(roots + v * lanes, S::sqrt(is_complex<Scalar> ? sums[v] + S::swap_pairs(sums[v]) : sums[v]));
+  for (int k = 0; k < width; k += parts) result[(j + k) / parts] = static_cast<double>(roots[k]);
+}
+
+static void lengths(const View<const Scalar>& x, double* result) {
+  for (Index j = 0; j < x.cols * parts; j += 4 * lanes) {
+    switch ((x.cols * parts - j - 1) / lanes) {
+      case 0: strip_lengths<1>(x, j, result); break;
+      case 1: strip_lengths<2>(x, j, result); break;
+      case 2: strip_lengths<3>(x, j, result); break;
+      default: strip_lengths<4>(x, j, result);
+    }
+  }
+}

@@ -1,0 +1,130 @@
+// Members of `VectorKernels`: the matrix product, in register tiles.
+
+static constexpr int tile_rows(int vectors) { return std::min(max_rows, accumulators / (parts * vectors)); }
+
+/// `count` register tiles of c, one below the other, from row i and real column j. Vectors run along the
+/// rows of b, and single entries of a are broadcast, so a may have any strides and nothing is packed.
+template <int Rows, int Vectors>
+TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index count, Index j, int last_lanes) {
+  const Mask tail = S::first(last_lanes);
+  const Index a_down = g.a.row_step * parts;
+  const Index a_across = g.a.col_step * parts;
+  const Index b_down = g.b.row_step * parts;
+  // A single row of a meets a streamed b, and many rows are a streamed a themselves.
+  const std::uintptr_t ahead = to_size(g.ahead);
+  const std::uintptr_t next_step = ahead == 0 ? 0 : Rows * sizeof(Scalar);
+  std::uintptr_t next = address(g.a.data) + ahead + to_size(i * g.a.cols) * sizeof(Scalar);
+  const Real* a_start = reals(g.a.data) + i * a_down;
+  Real* c = reals(g.c.data + i * g.c.row_step) + j;
+  for (;;) {
+    Vector sum[std::size_t{Rows * parts}][std::size_t{Vectors}];
+#pragma GCC unroll 24
+    for (int k = 0; k < Rows * parts * Vectors; ++k) sum[k / Vectors][k % Vectors] = Vector{};
+    // One pointer for every four rows of a, which the addressing modes can reach from it.
+    const Real* a[2] = {a_start, a_start + (Rows > 4 ? 4 * a_down : 0)};
+    const Real* b = reals(g.b.data) + j;
+    for (Index depth = g.a.cols;;) {
+      conceal(a[0]);
+      if constexpr (Rows > 4) conceal(a[1]);
+      Vector row[std::size_t{Vectors}];
+#pragma GCC unroll 4
+      for (int v = 0; v < Vectors; ++v) {
+        row[v] = v + 1 < Vectors ? S::load(b + Index{v} * lanes) : S::load(b + Index{v} * lanes, tail);
+        if (Rows == 1 && ahead != 0) prefetch(address(b + Index{v} * lanes) + ahead);
+      }
+#pragma GCC unroll 16
+      for (int r = 0; r < Rows * parts; ++r) {
+        const Vector entry = S::broadcast(a[r / parts / 4][r / parts % 4 * a_down + r % parts]);
+#pragma GCC unroll 4
+        for (int v = 0; v < Vectors; ++v) sum[r][v] = S::fma(entry, row[v], sum[r][v]);
+      }
+      prefetch(next);
+      if constexpr (Rows * sizeof(Scalar) > 64) prefetch(next + 64);
+      next += next_step;
+      a[0] += a_across;
+      a[1] += a_across;
+      b += b_down;
+      if (--depth == 0) break;
+    }
+
+    const Factor alpha(g.alpha);
+    const Index c_down = g.c.row_step * parts;
+    const bool adds = g.write == Write::add;
+    // All loads come first: one that overlaps the lanes of an earlier masked store would wait for it.
+    const Real* in = c;
+#pragma GCC unroll 24
+    for (int k = 0; k < Rows * Vectors; ++k) {
+      const int r = k / Vectors;
+      const int v = k % Vectors;
+      const Vector product = join(g, sum[r * parts][v], sum[r * parts + parts - 1][v]);
+      const Real* at = in + Index{v} * lanes;
+      sum[r * parts][v] = alpha.times(product, !adds             ? Vector{}
+                                               : v + 1 < Vectors ? S::load(at)
+                                                                 : S::load(at, tail));
+      if (v + 1 == Vectors) conceal(in += c_down);
+    }
+#pragma GCC unroll 8
+    for (int r = 0; r < Rows; ++r) {
+#pragma GCC unroll 4
+      for (int v = 0; v + 1 < Vectors; ++v) S::store(c + Index{v} * lanes, sum[r * parts][v]);
+      S::store(c + Index{Vectors - 1} * lanes, sum[r * parts][Vectors - 1], tail);
+      conceal(c += c_down);
+    }
+    if (--count == 0) return;
+    a_start += Rows * a_down;
+  }
+}
+
+/// a b from Re(a) b and Im(a) b, with the conjugations that the views ask for.
+TESSERA_TARGET static Vector join(const Gemm<Scalar>& g, Vector by_real, Vector by_imaginary) {
+  if constexpr (is_complex<Scalar>) {
+    const Real a_sign = g.a.conjugated ? -1 : 1;
+    const Real b_sign = g.b.conjugated ? -1 : 1;
+    return S::fma(S::swap_pairs(by_imaginary), alternate(-a_sign * b_sign, a_sign),
+                  by_real * alternate(1, b_sign));
+  } else {
+    return by_real;
+  }
+}
+
+using Tiles = void (*)(const Gemm<Scalar>&, Index, Index, Index, int);
+
+template <int... K>
+static constexpr std::array<Tiles, sizeof...(K)> all_tiles(std::integer_sequence<int, K...> /*shapes*/) {
+  return {tiles<std::min(K % max_rows + 1, tile_rows(K / max_rows + 1)), K / max_rows + 1>...};
+}
+
+/// One strip of c, `Vectors` wide. The last two tiles share their rows evenly, since a thin one would
+/// stall.
+template <int Vectors>
+static void strip(const Gemm<Scalar>& g, Index j, int last_lanes) {
+  static constexpr auto shapes = all_tiles(std::make_integer_sequence<int, max_rows * max_vectors>());
+  constexpr Index height = tile_rows(Vectors);
+  const auto run = [&](Index i, Index rows, Index count) {
+    shapes[to_size(Index{Vectors - 1} * max_rows + rows - 1)](g, i, count, j, last_lanes);
+  };
+  Index whole = g.c.rows / height;
+  const Index rest = g.c.rows % height;
+  const bool share = whole > 0 && rest > 0 && rest < height / 2;
+  if (share) --whole;
+  if (whole > 0) run(0, height, whole);
+  const Index first = share ? (height + rest) / 2 : rest;
+  if (first > 0) run(whole * height, first, 1);
+  if (share) run(whole * height + first, height + rest - first, 1);
+}
+
+static void gemm(const Gemm<Scalar>& g) {
+  const Index length = g.c.cols * parts;
+  for (Index j = 0; j < length;) {
+    const Index left = (length - j + lanes - 1) / lanes;
+    const Index vectors = left <= max_vectors ? left : std::min<Index>(max_vectors, (left + 1) / 2);
+    const int last_lanes = static_cast<int>(std::min<Index>(lanes, length - j - (vectors - 1) * lanes));
+    switch (vectors) {
+      case 1: strip<1>(g, j, last_lanes); break;
+      case 2: strip<2>(g, j, last_lanes); break;
+      case max_vectors: strip<max_vectors>(g, j, last_lanes); break;
+      default: strip<3>(g, j, last_lanes);
+    }
+    j += vectors * lanes;
+  }
+}
