@@ -31,7 +31,7 @@ TEMPLATE_LIST_TEST_CASE("Every leaf keeps its tolerance where terms cancel or ro
   const Wide<Scalar> square = times(wide(a), wide(a));
   CHECK(worst_block_error(multiply(graded, a, Accuracy::relative(tol)), times(wide(graded), wide(a))) <= tol);
   // What is left of the terms is 1 / 128 of them, and the pending products cancel unseen by the guess.
-  const Scalar most = Real<Scalar>(127.0 / 128);
+  const auto most = Scalar(Real<Scalar>(127.0 / 128));
   CHECK(worst_block_error<Scalar>(evaluate(a * a - most * a * a, Accuracy::relative(tol)), square / 128) <=
         tol);
   const HMatrix<Scalar> c = multiply(a, a, Accuracy::relative(usual<Scalar>));

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "tessera/matrix/exact.hpp"
+#include "tessera/tree/partition.hpp"
 
 namespace tessera::detail {
 
