@@ -22,18 +22,17 @@ using tessera::Index;
 template <class Scalar>
 using Kernel = std::function<Scalar(Index, Index)>;
 
-/// Times the product of two copies of one matrix.
+/// Times the square of one matrix. A second operand would not fit beside the largest in 24 GB.
 template <class Scalar>
 void square(benchmark::State& state, const Eigen::MatrixXd& points, const Kernel<Scalar>& kernel,
             const Accuracy& accuracy) {
   const HMatrix<Scalar> a = assemble(points, kernel, accuracy);
-  const HMatrix<Scalar> b = assemble(points, kernel, accuracy);
   while (state.KeepRunning()) {
     Best best;
     Best path;
     for (int round = 0; round < bench::rounds() && (round == 0 || best.time < 60); ++round) {
       const tessera::detail::WorkMeter meter;
-      const HMatrix<Scalar> c = multiply(a, b, accuracy, on_threads(1));
+      const HMatrix<Scalar> c = multiply(a, a, accuracy, on_threads(1));
       path.offer(meter.critical_path());
       best.offer(meter.seconds(), c.report().error, c.bytes());
       state.counters["GFlop"] = meter.flops() / 1e9;
@@ -42,7 +41,7 @@ void square(benchmark::State& state, const Eigen::MatrixXd& points, const Kernel
     state.counters["critical_path_s"] = path.time;
     state.counters["error"] = best.error;
     state.counters["MB"] = best.megabytes;
-    state.counters["operands_MB"] = static_cast<double>(a.bytes() + b.bytes()) / 1e6;
+    state.counters["operand_MB"] = static_cast<double>(a.bytes()) / 1e6;
   }
 }
 

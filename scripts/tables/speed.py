@@ -50,7 +50,7 @@ def growth(runs: list[Run]) -> list[list[str]]:
     rows = []
     for k, run in enumerate(runs):
         time = run["real_time"]
-        held = run["MB"] + run["operands_MB"]
+        held = run["MB"] + run["operand_MB"]
         step = f"{time / runs[k - 1]['real_time']:.2f}" if k else ""
         on_64 = time / (time / 64 + run["critical_path_s"])
         sizes = [f"{held:.0f}", f"{run['peak_MB'] / held:.2f}"]
@@ -72,7 +72,7 @@ def main() -> None:
     table("The machine", ["DGEMM, GFlop/s", "two DGEMMs at once", "one thread reading, GB/s"], machine)
     head = ["operation", "s", "hmat-oss, s", "ratio", "floor", "errors", "MB", "two threads", "GFlop/s"]
     table("Against hmat-oss", head, against_peer(runs))
-    head = ["n", "s", "growth", "GFlop", "GFlop/s", "operands and result, MB", "peak over that", "on 64 cores"]
+    head = ["n", "s", "growth", "GFlop", "GFlop/s", "operand and result, MB", "peak over that", "on 64 cores"]
     table("Growth", head, growth(of_kind("growth")))
     cases = [[run["case"], f"{run['real_time']:.3g}", rate(run), f"{run['MB']:.0f}"] for run in of_kind("case")]
     table("Other cases", ["case", "s", "GFlop/s", "result, MB"], cases)
