@@ -61,6 +61,14 @@ inline std::uint64_t read_split_end(Reader& in) {
   return in.position() + length;
 }
 
+/// Calls `visit(numbers, count)` for the arrays of a leaf, in the order of the file.
+template <class Scalar, class Visit>
+void for_each_array(const Block<Scalar>& leaf, const Visit& visit) {
+  if (leaf.kind == BlockKind::dense) return visit(leaf.entries().data, leaf.count());
+  visit(leaf.left().data, leaf.rows * leaf.rank);
+  visit(leaf.right().data, leaf.rank * leaf.cols);
+}
+
 /// `ref` lies on `row` x `col` as it is oriented.
 template <class Scalar>
 void write_block(Writer& out, const BlockRef<Scalar>& ref, const Cluster* row, const Cluster* col,
@@ -82,7 +90,7 @@ void write_block(Writer& out, const BlockRef<Scalar>& ref, const Cluster* row, c
   if (block.kind == BlockKind::low_rank) out.put<std::int64_t>(block.rank);
   out.put<double>(block.summary.norm);
   out.put<double>(block.summary.gain);
-  out.write(block.data.data(), block.count());
+  for_each_array(block, [&](const Scalar* numbers, Index count) { out.write(numbers, count); });
 }
 
 /// A leaf without its numbers, which come next.
@@ -127,7 +135,7 @@ BlockRef<Scalar> read_block(Reader& in, const Cluster* row, const Cluster* col,
   }
   Block<Scalar> leaf = read_leaf_prefix<Scalar>(in, kind, row->size(), col->size());
   leaf.data = Storage<Scalar>(leaf.count());
-  in.read_finite(leaf.data.data(), leaf.count());
+  for_each_array(leaf, [&](Scalar* numbers, Index count) { in.read_finite(numbers, count); });
   const Summary stated = leaf.summary;
   return seal_leaf(std::move(leaf), stated.norm, stated.gain, {}).as(orientation);
 }

@@ -70,9 +70,10 @@ struct Block {
   Index count() const { return kind == BlockKind::dense ? rows * cols : (rows + cols) * rank; }
 
   View<Scalar> entries() const { return View<Scalar>::by_columns(data.data(), rows, cols); }
-  // A low-rank block is left() * right(). In both, the rank index runs fastest.
-  View<Scalar> left() const { return View<Scalar>::by_rows(data.data(), rows, rank); }
-  View<Scalar> right() const { return View<Scalar>::by_columns(data.data() + rows * rank, rank, cols); }
+  // A low-rank block is left() * right(). In both, the rank index runs fastest. The right one lies first in
+  // memory, since a product reads it first.
+  View<Scalar> left() const { return View<Scalar>::by_rows(data.data() + rank * cols, rows, rank); }
+  View<Scalar> right() const { return View<Scalar>::by_columns(data.data(), rank, cols); }
 };
 
 /// The errors of a leaf, which its maker knows.
