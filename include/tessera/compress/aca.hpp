@@ -29,7 +29,7 @@ struct Aca {
       if (checked) {
         sketch.add(detail::to_matrix(cross.sum().left().col(cross.sum().rank() - 1)));
       } else if (cross.sum().last_update() <= 4 * sketch.tolerance(cross.sum().norm())) {
-        cross.sum().refresh_norm(cross.sum().left(), cross.sum().right());
+        cross.sum().set_norm(detail::product_norm(cross.sum().left(), cross.sum().right()));
       }
     }
     if (!checked) cross.sum().hand_to(sketch);

@@ -30,8 +30,8 @@ class RankOneSum {
     norm_ = std::hypot(norm_, last_update_);
   }
 
-  /// Replaces the running norm by the true one, from its factors in any layout.
-  void refresh_norm(View<const Scalar> left, View<const Scalar> right) { norm_ = product_norm(left, right); }
+  /// Replaces the running norm by the true one.
+  void set_norm(double norm) { norm_ = norm; }
 
   /// The test of `Stopping::last_update`: |u_k| |v_k| <= eps |sum|, or k steps are done.
   bool has_converged(const Sketch<Scalar>& sketch) const {

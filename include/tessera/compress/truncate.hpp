@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <optional>
 #include <utility>
 
 #include "tessera/compress/budget.hpp"
@@ -85,26 +86,29 @@ LowRank<Scalar> add_and_truncate(const LowRank<Scalar>& sum, Input<Scalar> left,
   return result;
 }
 
-/// left * right^H, truncated. Factors that are far from dependent need no QR.
+/// left * right^H, truncated. Factors that are far from dependent have a `gram`, and need no QR.
 template <class Scalar>
-LowRank<Scalar> truncate(View<const Scalar> left, Input<Scalar> right, const Budget& budget,
-                         double spent = 0) {
-  const auto first = GramFactor<Scalar>::of(left);
-  const auto second = first ? GramFactor<Scalar>::of(right) : std::nullopt;
-  if (second) {
-    Matrix<Scalar> core = product(view(second->r), view(first->r).adjoint());
-    const double size = norm(view(core));
+LowRank<Scalar> truncate(View<const Scalar> left, Input<Scalar> right,
+                         const std::optional<GramCore<Scalar>>& gram, const Budget& budget, double spent) {
+  if (gram) {
+    const double size = norm(view(gram->core));
     const double allowed = left_to_spend(budget, size, spent);
     if (is_safe_square<Scalar>(square(allowed)) && is_finite(from_real<Scalar>(square(size))) &&
-        100 * epsilon<Scalar> * (first->condition + second->condition) * size <= allowed) {
+        100 * epsilon<Scalar> * (gram->left.condition + gram->right.condition) * size <= allowed) {
       const LowRank<Scalar> small =
-          truncate_projection(view(first->inverse), view(core), allowed, budget.max_rank);
+          truncate_projection(view(gram->left.inverse), view(gram->core), allowed, budget.max_rank);
       return {product(left, view(small.left)),
-              product(right, view(product(view(second->inverse), view(small.right)))), small.norm,
+              product(right, view(product(view(gram->right.inverse), view(small.right)))), small.norm,
               small.error};
     }
   }
   return add_and_truncate(LowRank<Scalar>::zero(left.rows, right.rows), left, right, budget, spent);
+}
+
+template <class Scalar>
+LowRank<Scalar> truncate(View<const Scalar> left, Input<Scalar> right, const Budget& budget,
+                         double spent = 0) {
+  return truncate(left, right, GramCore<Scalar>::of(left, right), budget, spent);
 }
 
 /// |left * right^H|, from the two Gram matrices. Factors that cancel cost it half the digits.

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <limits>
 #include <optional>
+#include <utility>
 
 #include "tessera/dense/arithmetic.hpp"
 
@@ -47,6 +48,22 @@ struct GramFactor {
         std::sqrt(squares.dot(result.inverse.cwiseAbs2().rowwise().sum().template cast<double>()));
     if (!(4 * std::sqrt(to_double(x.rows)) * epsilon<Scalar> * square(result.condition) <= 1e-3)) return {};
     return result;
+  }
+};
+
+/// x y^H = q_x core^H q_y^H, where `left` is the Gram factor of x and `right` that of y.
+template <class Scalar>
+struct GramCore {
+  GramFactor<Scalar> left;
+  GramFactor<Scalar> right;
+  Matrix<Scalar> core;
+
+  static std::optional<GramCore> of(View<const Scalar> x, View<const Scalar> y) {
+    auto first = GramFactor<Scalar>::of(x);
+    auto second = first ? GramFactor<Scalar>::of(y) : std::nullopt;
+    if (!second) return {};
+    Matrix<Scalar> core = product(view(second->r), view(first->r).adjoint());
+    return GramCore{std::move(*first), std::move(*second), std::move(core)};
   }
 };
 

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <limits>
 #include <numeric>
+#include <optional>
 #include <vector>
 
 #include "tessera/compress/compress.hpp"
@@ -46,7 +47,8 @@ class CheckedCross {
       if (is_hopeless()) return false;
       left_ = Factor(sum().left());
       right_ = Factor(sum().right());
-      sum().refresh_norm(left_.all(), right_.all());
+      gram_ = GramCore<Scalar>::of(left_.all(), right_.all());
+      sum().set_norm(gram_ ? norm(view(gram_->core)) : product_norm(left_.all(), right_.all()));
       start = check_scattered_entries(effort);
       if (is_full()) break;
       if (start == Cross::none) start = check_suspects(effort);
@@ -61,7 +63,7 @@ class CheckedCross {
   LowRank<Scalar> result() {
     // The sample tends to read low, and the residual is not orthogonal to what truncation drops.
     const double spent = 3 * std::min(residual_, goal());
-    LowRank<Scalar> factors = truncate(left_.all(), right_.all(), budget_, spent);
+    LowRank<Scalar> factors = truncate(sum().left(), sum().right(), gram_, budget_, spent);
     factors.error = std::hypot(factors.error, residual_);
     return factors;
   }
@@ -254,6 +256,7 @@ class CheckedCross {
   Eigen::VectorXd col_distances_;
   Factor left_;
   Factor right_;
+  std::optional<GramCore<Scalar>> gram_;
   double residual_ = 0;
 };
 
