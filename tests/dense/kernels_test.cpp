@@ -129,6 +129,27 @@ TEMPLATE_LIST_TEST_CASE("Scaling, lengths and changes of precision agree with Ei
   }
 }
 
+TEMPLATE_LIST_TEST_CASE("Scattered columns arrive scaled, in their own precision", "[dense][isa]", Scalars) {
+  using Scalar = TestType;
+  using Single = detail::Single<Scalar>;
+  for (const auto& [rows, cols] : {std::pair<Index, Index>{1, 1}, {7, 19}, {32, 8}, {45, 33}}) {
+    const Dense<Scalar> stored = gaussian<Scalar>(cols, rows);
+    Dense<Scalar> full = Dense<Scalar>::Zero(detail::odd_lines<Scalar>(rows), cols);
+    Dense<Single> single = Dense<Single>::Zero(detail::odd_lines<Single>(rows), cols);
+    Dense<Scalar> expected = stored.adjoint();
+    std::vector<detail::Destination<Scalar>> to;
+    for (Index j = 0; j < cols; ++j) {
+      const auto factor = narrow<Scalar>({1 + static_cast<double>(j), -2});
+      to.push_back({j % 3 == 0 ? &full(0, j) : nullptr, j % 3 == 0 ? nullptr : &single(0, j), factor});
+      expected.col(j) *= factor;
+    }
+    detail::kernels<Scalar>().scatter(to.data(), detail::view(stored).adjoint());
+    const Dense<Scalar> found = full.topRows(rows) + single.topRows(rows).template cast<Scalar>();
+    CHECK(distance<Scalar>(found, expected) < 2 * eps<float>);
+    CHECK(distance<Scalar>(found.col(0), expected.col(0)) < 2 * eps<Scalar>);
+  }
+}
+
 TEMPLATE_LIST_TEST_CASE("A Gram factor keeps lengths however columns are scaled, and refuses dependent ones",
                         "[dense][isa]", Scalars) {
   using Scalar = TestType;

@@ -75,7 +75,26 @@ TESSERA_TARGET static void transpose(const View<Scalar>& target, const View<cons
   }
 }
 
-/// At most lanes x lanes. Zipping the two halves of the registers, log2(lanes) times, transposes them.
+/// `count` lines, `step` apart and each under `mask`, as the lanes of the vectors `turned`. Zipping the two halves
+/// of the registers, log2(lanes) times, transposes them.
+__attribute__((always_inline)) TESSERA_TARGET static void load_turned(Vector* turned, const Real* first,
+                                                                      Index step, Index count, Mask mask) {
+#pragma GCC unroll 16
+  for (int k = 0; k < lanes; ++k) turned[k] = k < count ? S::load(first + k * step, mask) : Vector{};
+#pragma GCC unroll 4
+  for (int span = 1; span < lanes; span *= 2) {
+    Vector zipped[std::size_t{lanes}];
+#pragma GCC unroll 8
+    for (int k = 0; k < lanes; k += 2) {
+      zipped[k] = S::zip_low(turned[k / 2], turned[(k + lanes) / 2]);
+      zipped[k + 1] = S::zip_high(turned[k / 2], turned[(k + lanes) / 2]);
+    }
+#pragma GCC unroll 16
+    for (int k = 0; k < lanes; ++k) turned[k] = zipped[k];
+  }
+}
+
+/// At most lanes x lanes.
 __attribute__((always_inline)) TESSERA_TARGET static void transpose_square(View<Scalar> to,
                                                                            View<const Scalar> from) {
   if constexpr (is_complex<Scalar>) {
@@ -83,24 +102,54 @@ __attribute__((always_inline)) TESSERA_TARGET static void transpose_square(View<
       for (Index j = 0; j < to.cols; ++j) to.at(i, j) = from.at(i, j);
     }
   } else {
-    const Mask down = S::first(static_cast<int>(to.rows));
     const Mask across = S::first(static_cast<int>(to.cols));
-    Vector v[2][std::size_t{lanes}];
-    int side = 0;
-#pragma GCC unroll 16
-    for (int k = 0; k < lanes; ++k)
-      v[0][k] = k < to.cols ? S::load(from.data + k * from.col_step, down) : Vector{};
-#pragma GCC unroll 4
-    for (int span = 1; span < lanes; span *= 2, side = 1 - side) {
-#pragma GCC unroll 8
-      for (int k = 0; k < lanes; k += 2) {
-        v[1 - side][k] = S::zip_low(v[side][k / 2], v[side][(k + lanes) / 2]);
-        v[1 - side][k + 1] = S::zip_high(v[side][k / 2], v[side][(k + lanes) / 2]);
-      }
-    }
+    Vector rows[std::size_t{lanes}];
+    load_turned(rows, from.data, from.col_step, to.cols, S::first(static_cast<int>(to.rows)));
 #pragma GCC unroll 16
     for (int k = 0; k < lanes; ++k) {
-      if (k < to.rows) S::store(to.data + k * to.row_step, v[side][k], across);
+      if (k < to.rows) S::store(to.data + k * to.row_step, rows[k], across);
+    }
+  }
+}
+
+TESSERA_TARGET static void scatter(const Destination<Scalar>* to, const View<const Scalar>& source) {
+  const View<const Scalar> from = source;
+  for (Index i = 0; i < from.rows; i += lanes) {
+    const Index height = std::min<Index>(lanes, from.rows - i);
+    for (Index j = 0; j < from.cols; j += lanes)
+      scatter_square(to + j, i, from.block(i, j, height, std::min<Index>(lanes, from.cols - j)));
+  }
+}
+
+/// At most lanes x lanes, to row i of the destinations.
+__attribute__((always_inline)) TESSERA_TARGET static void scatter_square(const Destination<Scalar>* to, Index i,
+                                                                         View<const Scalar> from) {
+  if constexpr (is_complex<Scalar>) {
+    for (Index k = 0; k < from.cols; ++k) {
+      const auto [full, single, factor] = to[k];
+      for (Index p = 0; p < from.rows; ++p) {
+        const Scalar x = from.value(p, k);
+        const Scalar value = factor.real() * x + factor.imag() * Scalar(-x.imag(), x.real());
+        if (full != nullptr) {
+          full[i + p] = value;
+        } else {
+          single[i + p] = static_cast<Single<Scalar>>(value);
+        }
+      }
+    }
+  } else {
+    Vector columns[std::size_t{lanes}];
+    load_turned(columns, from.data, from.row_step, from.rows, S::first(static_cast<int>(from.cols)));
+#pragma GCC unroll 16
+    for (int k = 0; k < lanes; ++k) {
+      if (k >= from.cols) break;
+      const Vector value = columns[k] * S::broadcast(to[k].factor);
+      if (to[k].full != nullptr) {
+        S::store(to[k].full + i, value);
+      } else {
+        const Floats floats = __builtin_convertvector(value, Floats);
+        std::memcpy(to[k].single + i, &floats, sizeof floats);
+      }
     }
   }
 }

@@ -27,6 +27,15 @@ struct Gemm {
   Index ahead = 0;
 };
 
+/// A contiguous column in one of two precisions, padded to whole cache lines, and the factor for what goes
+/// there.
+template <class Scalar>
+struct Destination {
+  Scalar* full;
+  Single<Scalar>* single;
+  Scalar factor;
+};
+
 template <class Scalar>
 struct Kernels {
   using Real = RealOf<Scalar>;
@@ -39,6 +48,8 @@ struct Kernels {
   void (*copy)(const View<Scalar>& to, const View<const Scalar>& from);
   /// Copies the stored numbers from contiguous columns to contiguous rows.
   void (*transpose)(const View<Scalar>& to, const View<const Scalar>& from);
+  /// Writes each column of `from`, whose rows are contiguous, to a destination of its own.
+  void (*scatter)(const Destination<Scalar>* to, const View<const Scalar>& from);
   /// x *= factor, for contiguous rows.
   void (*scale)(const View<Scalar>& x, Scalar factor);
   /// to = factor * from, and to += factor * from, between contiguous rows of two precisions.

@@ -92,6 +92,12 @@ class Scratch {
     return {static_cast<Scalar*>(take(rows * step * to_index(sizeof(Scalar)))), rows, cols, step, 1, false};
   }
 
+  /// `count` uninitialised values of a trivial type.
+  template <class T>
+  T* array(Index count) {
+    return static_cast<T*>(take(count * to_index(sizeof(T))));
+  }
+
  private:
   static constexpr Index capacity = Index{1} << 20U;
 

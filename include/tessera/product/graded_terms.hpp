@@ -45,25 +45,17 @@ class MixedColumns {
   /// those of its left columns.
   template <class Place>
   void store(const Term<Scalar>& term, const double* lengths, const Place& place) {
+    Scratch scratch;
+    auto* to = scratch.array<Destination<Scalar>>(term.rank());
     const auto store_side = [&](View<const Scalar> factor, const Columns<Scalar>& full,
                                 const Columns<Single<Scalar>>& single, Scalar alpha, const auto& to_single) {
-      // A few rows at a time, so that they are still in cache once they are turned.
-      constexpr Index run = 192;
-      for (Index i = 0; i < factor.rows; i += run) {
-        Scratch scratch;
-        const Index height = std::min(run, factor.rows - i);
-        const View<Scalar> turned = to_panel(factor.middle_rows(i, height).transpose(), scratch);
-        scale(turned, alpha);
-        for (Index j = 0; j < factor.cols; ++j) {
-          const Index k = place(j);
-          if (k >= 0) {
-            copy(columns(full, k, 1).middle_rows(i, height).transpose(), turned.row(j));
-          } else {
-            narrow_copy<Scalar>(columns(single, -1 - k, 1).middle_rows(i, height).transpose(), to_single(j),
-                                turned.row(j));
-          }
-        }
+      for (Index j = 0; j < factor.cols; ++j) {
+        const Index k = place(j);
+        to[j] = k >= 0 ? Destination<Scalar>{columns(full, k, 1).data, nullptr, alpha}
+                       : Destination<Scalar>{nullptr, columns(single, -1 - k, 1).data,
+                                             alpha * from_real<RealOf<Scalar>>(to_single(j))};
       }
+      kernels<Scalar>().scatter(to, factor);
     };
     store_side(term.left, left_, single_left_, 1, [&](Index j) { return 1 / lengths[j]; });
     store_side(term.right.transpose(), right_, single_right_, term.alpha,
