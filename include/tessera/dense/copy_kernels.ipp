@@ -75,8 +75,8 @@ TESSERA_TARGET static void transpose(const View<Scalar>& target, const View<cons
   }
 }
 
-/// `count` lines, `step` apart and each under `mask`, as the lanes of the vectors `turned`. Zipping the two halves
-/// of the registers, log2(lanes) times, transposes them.
+/// `count` lines, `step` apart and each under `mask`, as the lanes of the vectors `turned`. Zipping the two
+/// halves of the registers, log2(lanes) times, transposes them.
 __attribute__((always_inline)) TESSERA_TARGET static void load_turned(Vector* turned, const Real* first,
                                                                       Index step, Index count, Mask mask) {
 #pragma GCC unroll 16
@@ -122,8 +122,8 @@ TESSERA_TARGET static void scatter(const Destination<Scalar>* to, const View<con
 }
 
 /// At most lanes x lanes, to row i of the destinations.
-__attribute__((always_inline)) TESSERA_TARGET static void scatter_square(const Destination<Scalar>* to, Index i,
-                                                                         View<const Scalar> from) {
+__attribute__((always_inline)) TESSERA_TARGET static void scatter_square(const Destination<Scalar>* to,
+                                                                         Index i, View<const Scalar> from) {
   if constexpr (is_complex<Scalar>) {
     for (Index k = 0; k < from.cols; ++k) {
       const auto [full, single, factor] = to[k];

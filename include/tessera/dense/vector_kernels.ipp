@@ -13,7 +13,8 @@ struct VectorKernels {
   static constexpr int max_rows = 8;
 
   static Kernels<Scalar> table() {
-    return {gemm, dots, copy, transpose, scatter, scale, narrow, widen, lengths, dot, deflate, forward, rotate};
+    return {gemm,  dots,    copy, transpose, scatter, scale, narrow,
+            widen, lengths, dot,  deflate,   forward, rotate};
   }
 
   static const Real* reals(const Scalar* p) { return reinterpret_cast<const Real*>(p); }
