@@ -40,9 +40,9 @@ class Cancelled : public Error {
 
 namespace detail {
 
-/// Joins the parts, whatever locale the host program has set.
+/// Joins the parts, whatever locale the host program has set. Inlined, it would lengthen every build.
 template <class... Parts>
-std::string message(const Parts&... parts) {
+__attribute__((noinline, cold)) std::string message(const Parts&... parts) {
   std::ostringstream text;
   text.imbue(std::locale::classic());
   (text << ... << parts);

@@ -18,6 +18,12 @@ namespace tessera::detail {
 namespace portable {
 
 inline constexpr int accumulators = 12;
+#if defined(__x86_64__)
+// Only processors without AVX2 come here, and each height of tile costs every user compile time.
+inline constexpr int max_rows = 3;
+#else
+inline constexpr int max_rows = 8;
+#endif
 inline constexpr int max_vectors = 3;
 
 template <class Real>
@@ -90,6 +96,7 @@ struct Simd {
 namespace avx2 {
 
 inline constexpr int accumulators = 12;
+inline constexpr int max_rows = 8;
 inline constexpr int max_vectors = 3;
 
 template <class Real>
@@ -157,6 +164,7 @@ struct Simd<float> {
 namespace avx512 {
 
 inline constexpr int accumulators = 24;
+inline constexpr int max_rows = 8;
 inline constexpr int max_vectors = 4;
 
 template <class Real>

@@ -10,7 +10,6 @@ struct VectorKernels {
   using Mask = typename S::Mask;
   static constexpr int lanes = S::lanes;
   static constexpr int parts = is_complex<Scalar> ? 2 : 1;
-  static constexpr int max_rows = 8;
 
   static Kernels<Scalar> table() {
     return {gemm,  dots,    copy, transpose, scatter, scale, narrow,
