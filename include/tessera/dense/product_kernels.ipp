@@ -2,11 +2,32 @@
 
 static constexpr int tile_rows(int vectors) { return std::min(max_rows, accumulators / (parts * vectors)); }
 
+/// A row of a tile: `Vectors` vectors, of which the last has `last_lanes` numbers. Where a mask would cost
+/// time and a register, that one steps back over its neighbour instead, and both hold the same there.
+template <int Vectors>
+struct TileRow {
+  static constexpr bool is_masked = has_free_masks || Vectors == 1;
+  Mask tail;
+  Index last;
+
+  TESSERA_TARGET explicit TileRow(int last_lanes)
+      : tail(S::first(last_lanes)), last((Vectors - 1) * lanes - (is_masked ? 0 : lanes - last_lanes)) {}
+
+  __attribute__((always_inline)) TESSERA_TARGET Vector load(const Real* row, Index v) const {
+    if (v + 1 < Vectors) return S::load(row + v * lanes);
+    return is_masked ? S::load(row + last, tail) : S::load(row + last);
+  }
+  __attribute__((always_inline)) TESSERA_TARGET void store(Real* row, Index v, Vector x) const {
+    if (v + 1 < Vectors) return S::store(row + v * lanes, x);
+    return is_masked ? S::store(row + last, x, tail) : S::store(row + last, x);
+  }
+};
+
 /// `count` register tiles of c, one below the other, from row i and real column j. Vectors run along the
 /// rows of b, and single entries of a are broadcast, so a may have any strides and nothing is packed.
 template <int Rows, int Vectors>
 TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index count, Index j, int last_lanes) {
-  const Mask tail = S::first(last_lanes);
+  const TileRow<Vectors> tile_row(last_lanes);
   const Index a_down = g.a.row_step * parts;
   const Index a_across = g.a.col_step * parts;
   const Index b_down = g.b.row_step * parts;
@@ -27,15 +48,15 @@ TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index count, In
       conceal(a[0]);
       if constexpr (Rows > 4) conceal(a[1]);
       Vector row[std::size_t{Vectors}];
-#pragma GCC unroll 4
+#pragma GCC unroll 8
       for (int v = 0; v < Vectors; ++v) {
-        row[v] = v + 1 < Vectors ? S::load(b + Index{v} * lanes) : S::load(b + Index{v} * lanes, tail);
+        row[v] = tile_row.load(b, v);
         if (Rows == 1 && ahead != 0) prefetch(address(b + Index{v} * lanes) + ahead);
       }
 #pragma GCC unroll 16
       for (int r = 0; r < Rows * parts; ++r) {
         const Vector entry = S::broadcast(a[r / parts / 4][r / parts % 4 * a_down + r % parts]);
-#pragma GCC unroll 4
+#pragma GCC unroll 8
         for (int v = 0; v < Vectors; ++v) sum[r][v] = S::fma(entry, row[v], sum[r][v]);
       }
       prefetch(next);
@@ -57,17 +78,13 @@ TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index count, In
       const int r = k / Vectors;
       const int v = k % Vectors;
       const Vector product = join(g, sum[r * parts][v], sum[r * parts + parts - 1][v]);
-      const Real* at = in + Index{v} * lanes;
-      sum[r * parts][v] = alpha.times(product, !adds             ? Vector{}
-                                               : v + 1 < Vectors ? S::load(at)
-                                                                 : S::load(at, tail));
+      sum[r * parts][v] = alpha.times(product, adds ? tile_row.load(in, v) : Vector{});
       if (v + 1 == Vectors) conceal(in += c_down);
     }
 #pragma GCC unroll 8
     for (int r = 0; r < Rows; ++r) {
-#pragma GCC unroll 4
-      for (int v = 0; v + 1 < Vectors; ++v) S::store(c + Index{v} * lanes, sum[r * parts][v]);
-      S::store(c + Index{Vectors - 1} * lanes, sum[r * parts][Vectors - 1], tail);
+#pragma GCC unroll 8
+      for (int v = 0; v < Vectors; ++v) tile_row.store(c, v, sum[r * parts][v]);
       conceal(c += c_down);
     }
     if (--count == 0) return;
@@ -113,13 +130,24 @@ static void strip(const Gemm<Scalar>& g, Index j, int last_lanes) {
   if (share) run(whole * height + first, height + rest - first, 1);
 }
 
+/// A single row has registers to spare, and needs many sums under way to hide the time that each takes.
+static constexpr int row_vectors = std::max(max_vectors, 8 / parts);
+
+template <int... K>
+static constexpr std::array<Tiles, sizeof...(K)> all_rows(std::integer_sequence<int, K...> /*widths*/) {
+  return {tiles<1, K + 1>...};
+}
+
 static void gemm(const Gemm<Scalar>& g) {
+  static constexpr auto rows = all_rows(std::make_integer_sequence<int, row_vectors>());
   const Index length = g.c.cols * parts;
+  const Index widest = g.c.rows == 1 ? row_vectors : max_vectors;
   for (Index j = 0; j < length;) {
     const Index left = (length - j + lanes - 1) / lanes;
-    const Index vectors = left <= max_vectors ? left : std::min<Index>(max_vectors, (left + 1) / 2);
+    const Index vectors = left <= widest ? left : std::min(widest, (left + 1) / 2);
     const int last_lanes = static_cast<int>(std::min<Index>(lanes, length - j - (vectors - 1) * lanes));
-    switch (vectors) {
+    switch (g.c.rows == 1 ? 0 : vectors) {
+      case 0: rows[to_size(vectors - 1)](g, 0, 1, j, last_lanes); break;
       case 1: strip<1>(g, j, last_lanes); break;
       case 2: strip<2>(g, j, last_lanes); break;
       case max_vectors: strip<max_vectors>(g, j, last_lanes); break;

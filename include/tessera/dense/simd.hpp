@@ -25,6 +25,7 @@ inline constexpr int max_rows = 3;
 inline constexpr int max_rows = 8;
 #endif
 inline constexpr int max_vectors = 3;
+inline constexpr bool has_free_masks = false;
 
 template <class Real>
 struct Simd {
@@ -93,11 +94,18 @@ struct Simd {
 
 #if defined(__x86_64__)
 
+// Masked stores are made of plain ones, since AMD's processors take some twenty cycles over the instruction.
 namespace avx2 {
 
 inline constexpr int accumulators = 12;
 inline constexpr int max_rows = 8;
 inline constexpr int max_vectors = 3;
+inline constexpr bool has_free_masks = false;
+
+struct Lanes {
+  __m256i bits;
+  int count;
+};
 
 template <class Real>
 struct Simd;
@@ -105,17 +113,22 @@ struct Simd;
 template <>
 struct Simd<double> {
   using Vector = __m256d;
-  using Mask = __m256i;
+  using Mask = Lanes;
   static constexpr int lanes = 4;
 
   TESSERA_AVX2 static Mask first(int count) {
-    return _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3));
+    return {_mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3)), count};
   }
   TESSERA_AVX2 static Vector broadcast(double x) { return _mm256_set1_pd(x); }
   TESSERA_AVX2 static Vector load(const double* p) { return _mm256_loadu_pd(p); }
-  TESSERA_AVX2 static Vector load(const double* p, Mask m) { return _mm256_maskload_pd(p, m); }
+  TESSERA_AVX2 static Vector load(const double* p, const Mask& m) { return _mm256_maskload_pd(p, m.bits); }
   TESSERA_AVX2 static void store(double* p, Vector v) { _mm256_storeu_pd(p, v); }
-  TESSERA_AVX2 static void store(double* p, Vector v, Mask m) { _mm256_maskstore_pd(p, m, v); }
+  TESSERA_AVX2 static void store(double* p, Vector v, const Mask& m) {
+    if (m.count == 4) return store(p, v);
+    if (m.count == 1) return _mm_store_sd(p, _mm256_castpd256_pd128(v));
+    _mm_storeu_pd(p, _mm256_castpd256_pd128(v));
+    if (m.count == 3) _mm_store_sd(p + 2, _mm256_extractf128_pd(v, 1));
+  }
   TESSERA_AVX2 static Vector fma(Vector a, Vector b, Vector c) { return _mm256_fmadd_pd(a, b, c); }
   TESSERA_AVX2 static Vector sqrt(Vector v) { return _mm256_sqrt_pd(v); }
   TESSERA_AVX2 static Vector swap_pairs(Vector v) { return _mm256_permute_pd(v, 0x5); }
@@ -133,17 +146,29 @@ struct Simd<double> {
 template <>
 struct Simd<float> {
   using Vector = __m256;
-  using Mask = __m256i;
+  using Mask = Lanes;
   static constexpr int lanes = 8;
 
   TESSERA_AVX2 static Mask first(int count) {
-    return _mm256_cmpgt_epi32(_mm256_set1_epi32(count), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+    return {_mm256_cmpgt_epi32(_mm256_set1_epi32(count), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7)), count};
   }
   TESSERA_AVX2 static Vector broadcast(float x) { return _mm256_set1_ps(x); }
   TESSERA_AVX2 static Vector load(const float* p) { return _mm256_loadu_ps(p); }
-  TESSERA_AVX2 static Vector load(const float* p, Mask m) { return _mm256_maskload_ps(p, m); }
+  TESSERA_AVX2 static Vector load(const float* p, const Mask& m) { return _mm256_maskload_ps(p, m.bits); }
   TESSERA_AVX2 static void store(float* p, Vector v) { _mm256_storeu_ps(p, v); }
-  TESSERA_AVX2 static void store(float* p, Vector v, Mask m) { _mm256_maskstore_ps(p, m, v); }
+  TESSERA_AVX2 static void store(float* p, Vector v, const Mask& m) {
+    if (m.count == 8) return store(p, v);
+    __m128 rest = _mm256_castps256_ps128(v);
+    if ((m.count & 4) != 0) {
+      _mm_storeu_ps(p, rest);
+      rest = _mm256_extractf128_ps(v, 1);
+    }
+    if ((m.count & 2) != 0) {
+      std::memcpy(p + (m.count & 4), &rest, 2 * sizeof(float));
+      rest = _mm_movehl_ps(rest, rest);
+    }
+    if ((m.count & 1) != 0) p[m.count - 1] = rest[0];
+  }
   TESSERA_AVX2 static Vector fma(Vector a, Vector b, Vector c) { return _mm256_fmadd_ps(a, b, c); }
   TESSERA_AVX2 static Vector sqrt(Vector v) { return _mm256_sqrt_ps(v); }
   TESSERA_AVX2 static Vector swap_pairs(Vector v) { return _mm256_permute_ps(v, 0xB1); }
@@ -166,6 +191,7 @@ namespace avx512 {
 inline constexpr int accumulators = 24;
 inline constexpr int max_rows = 8;
 inline constexpr int max_vectors = 4;
+inline constexpr bool has_free_masks = true;
 
 template <class Real>
 struct Simd;
