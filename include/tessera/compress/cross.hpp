@@ -16,18 +16,27 @@ class CrossApproximation {
   using Fetch = std::function<void(Index, Vector&)>;
   static constexpr Index none = -1;
 
+  /// Which rows, or columns, have been used.
+  struct Marks {
+    Eigen::VectorX<RealOf<Scalar>> open;  ///< 0 where used, and 1 elsewhere.
+
+    explicit Marks(Index size) : open(Eigen::VectorX<RealOf<Scalar>>::Ones(size)) {}
+    bool operator[](Index i) const { return open[i] == 0; }
+    void set(Index i) { open[i] = 0; }
+  };
+
   CrossApproximation(Index rows, Index cols, Fetch row, Fetch col)
       : sum_(rows, cols),
         fetch_row_(std::move(row)),
         fetch_col_(std::move(col)),
         row_(cols),
         col_(rows),
-        used_rows_(Eigen::ArrayX<bool>::Constant(rows, false)),
-        used_cols_(Eigen::ArrayX<bool>::Constant(cols, false)) {}
+        used_rows_(rows),
+        used_cols_(cols) {}
 
   RankOneSum<Scalar>& sum() { return sum_; }
-  const Eigen::ArrayX<bool>& used_rows() const { return used_rows_; }
-  const Eigen::ArrayX<bool>& used_cols() const { return used_cols_; }
+  const Marks& used_rows() const { return used_rows_; }
+  const Marks& used_cols() const { return used_cols_; }
 
   /// Row i of the block minus the approximation.
   const Vector& residual_row(Index i) {
@@ -47,11 +56,11 @@ class CrossApproximation {
 
   /// Adds the cross through row i and the largest entry of its residual, unless that is at most `negligible`.
   bool step(Index i, double negligible = 0) {
-    used_rows_[i] = true;
+    used_rows_.set(i);
     const Index j = largest(residual_row(i), used_cols_);
     const auto tiny = static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min()) / epsilon<Scalar>;
     if (j == none || !(magnitude(row_[j]) > std::max(negligible, tiny))) return false;
-    used_cols_[j] = true;
+    used_cols_.set(j);
     scale(view(row_), Scalar(1) / row_[j]);
     sum_.append(view(residual_col(j)), view(row_).conjugate());
     return true;
@@ -62,19 +71,27 @@ class CrossApproximation {
     add_product(view(x), Scalar(-1), factor, weights.transpose());
   }
 
-  static Index largest(const Vector& x, const Eigen::ArrayX<bool>& used) {
-    const auto size_at = [&](Index i) { return std::abs(std::real(x[i])) + std::abs(std::imag(x[i])); };
+  /// The first unused position at which `x` is largest.
+  static Index largest(const Vector& x, const Marks& marks) {
+    // The best of these runs is found by vector instructions, and without branches that would be
+    // mispredicted.
+    constexpr Index run = 16;
+    Index start = 0;
+    RealOf<Scalar> most = 0;
+    for (Index i = 0; x.size() >= run && i < x.size(); i += run) {
+      const Index first = std::min(i, x.size() - run);
+      const auto part = x.template segment<run>(first);
+      const auto size = sizes_of(part).cwiseProduct(marks.open.template segment<run>(first)).maxCoeff();
+      start = size > most ? first : start;
+      most = std::max(most, size);
+    }
     Index best = none;
     RealOf<Scalar> best_size = -1;
-    // Most runs hold nothing larger, which vector instructions can tell at once.
-    constexpr Index run = 16;
-    for (Index first = 0; first < x.size(); first += run) {
-      if constexpr (!is_complex<Scalar>) {
-        if (first + run <= x.size() && x.template segment<run>(first).cwiseAbs().maxCoeff() <= best_size)
-          continue;
-      }
-      for (Index i = first; i < std::min(first + run, x.size()); ++i) {
-        if (size_at(i) > best_size && !used[i]) best_size = size_at(best = i);
+    for (Index i = start; i < (most > 0 ? start + run : x.size()); ++i) {
+      const auto size = std::abs(std::real(x[i])) + std::abs(std::imag(x[i]));
+      if (size > best_size && !marks[i]) {
+        best = i;
+        best_size = size;
       }
     }
     return best;
@@ -85,8 +102,8 @@ class CrossApproximation {
   Fetch fetch_col_;
   Vector row_;
   Vector col_;
-  Eigen::ArrayX<bool> used_rows_;
-  Eigen::ArrayX<bool> used_cols_;
+  Marks used_rows_;
+  Marks used_cols_;
 };
 
 }  // namespace tessera::detail

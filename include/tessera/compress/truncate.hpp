@@ -86,29 +86,30 @@ LowRank<Scalar> add_and_truncate(const LowRank<Scalar>& sum, Input<Scalar> left,
   return result;
 }
 
-/// left * right^H, truncated. Factors that are far from dependent have a `gram`, and need no QR.
+/// Small x and y for which (left x) (right y)^H is the truncated form of the product that `gram` came from.
+/// Nothing if the rounding errors of its factors would show.
 template <class Scalar>
-LowRank<Scalar> truncate(View<const Scalar> left, Input<Scalar> right,
-                         const std::optional<GramCore<Scalar>>& gram, const Budget& budget, double spent) {
-  if (gram) {
-    const double size = norm(view(gram->core));
-    const double allowed = left_to_spend(budget, size, spent);
-    if (is_safe_square<Scalar>(square(allowed)) && is_finite(from_real<Scalar>(square(size))) &&
-        100 * epsilon<Scalar> * (gram->left.condition + gram->right.condition) * size <= allowed) {
-      const LowRank<Scalar> small =
-          truncate_projection(view(gram->left.inverse), view(gram->core), allowed, budget.max_rank);
-      return {product(left, view(small.left)),
-              product(right, view(product(view(gram->right.inverse), view(small.right)))), small.norm,
-              small.error};
-    }
-  }
-  return add_and_truncate(LowRank<Scalar>::zero(left.rows, right.rows), left, right, budget, spent);
+std::optional<LowRank<Scalar>> truncate_core(const GramCore<Scalar>& gram, const Budget& budget,
+                                             double spent) {
+  const double size = norm(view(gram.core));
+  const double allowed = left_to_spend(budget, size, spent);
+  const double noise = 100 * epsilon<Scalar> * (gram.left.condition + gram.right.condition) * size;
+  if (!is_safe_square<Scalar>(square(allowed)) || !is_finite(from_real<Scalar>(square(size))) ||
+      !(noise <= allowed))
+    return {};
+  LowRank<Scalar> small =
+      truncate_projection(view(gram.left.inverse), view(gram.core), allowed, budget.max_rank);
+  small.right = product(view(gram.right.inverse), view(small.right));
+  return small;
 }
 
+/// left * right^H, truncated. Factors that are far from dependent need no QR.
 template <class Scalar>
-LowRank<Scalar> truncate(View<const Scalar> left, Input<Scalar> right, const Budget& budget,
-                         double spent = 0) {
-  return truncate(left, right, GramCore<Scalar>::of(left, right), budget, spent);
+LowRank<Scalar> truncate(View<const Scalar> left, Input<Scalar> right, const Budget& budget) {
+  const auto gram = GramCore<Scalar>::of(left, right);
+  if (const auto small = gram ? truncate_core(*gram, budget, 0) : std::nullopt)
+    return {product(left, view(small->left)), product(right, view(small->right)), small->norm, small->error};
+  return add_and_truncate(LowRank<Scalar>::zero(left.rows, right.rows), left, right, budget);
 }
 
 /// |left * right^H|, from the two Gram matrices. Factors that cancel cost it half the digits.

@@ -188,6 +188,16 @@ double norm(View<T> x) {
   return largest * std::sqrt(sum);
 }
 
+/// |Re x| + |Im x| for each entry of an Eigen vector, which takes no root.
+template <class Derived>
+auto sizes_of(const Eigen::MatrixBase<Derived>& x) {
+  if constexpr (is_complex<typename Derived::Scalar>) {
+    return x.real().cwiseAbs() + x.imag().cwiseAbs();
+  } else {
+    return x.cwiseAbs();
+  }
+}
+
 /// A power of two near 1 / size. Scaling by it is exact, and keeps squares within range.
 template <class Scalar>
 double normaliser(double size) {

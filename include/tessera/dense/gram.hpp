@@ -18,6 +18,25 @@ bool is_safe_square(double value) {
          value > static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min()) / epsilon<Scalar>;
 }
 
+/// x^H x on and above the diagonal. What lies below is unspecified.
+template <class Scalar>
+Matrix<Scalar> upper_gram(View<const Scalar> x) {
+  constexpr Index piece = 128;
+  constexpr Index strip = 8;
+  Matrix<Scalar> result = Matrix<Scalar>::Zero(x.cols, x.cols);
+  for (Index i = 0; i < x.rows; i += piece) {
+    Scratch scratch;
+    View<const Scalar> rows = x.middle_rows(i, std::min(piece, x.rows - i));
+    if (rows.col_step != 1) rows = to_panel(rows, scratch);
+    for (Index j = 0; j < x.cols; j += strip) {
+      const Index end = std::min(j + strip, x.cols);
+      add_product(view(result).block(0, j, end, end - j), Scalar(1), rows.middle_cols(0, end).adjoint(),
+                  rows.middle_cols(j, end - j));
+    }
+  }
+  return result;
+}
+
 /// x = q r for orthonormal columns q, so |x w| = |r w| for every w.
 template <class Scalar>
 struct GramFactor {
@@ -30,7 +49,7 @@ struct GramFactor {
   static std::optional<GramFactor> of(View<const Scalar> x) {
     const Index k = x.cols;
     if (k == 0 || x.rows < 2 * k) return {};
-    GramFactor result{product(x.adjoint(), x), Matrix<Scalar>::Identity(k, k)};
+    GramFactor result{upper_gram(x), Matrix<Scalar>::Identity(k, k)};
     Matrix<Scalar>& r = result.r;
     const Eigen::VectorXd squares = r.diagonal().real().template cast<double>();
     const auto dot = kernels<Scalar>().dot;

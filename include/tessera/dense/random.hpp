@@ -42,7 +42,9 @@ class Random {
     Eigen::VectorX<Index> order(size);
     for (Index i = 0; i < size; ++i) {
       order[i] = i;
-      std::swap(order[i], order[below(i + 1)]);
+      // As `below(i + 1)`, but a division would take most of the time.
+      std::swap(order[i],
+                order[static_cast<Index>((next() >> 32U) * static_cast<std::uint64_t>(i + 1) >> 32U)]);
     }
     return order;
   }

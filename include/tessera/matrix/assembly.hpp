@@ -57,9 +57,9 @@ class Assembly {
     }
     if (area(target.row(), target.col()) == 0)
       return zero_block<Scalar>(target.row().size(), target.col().size());
-    const Compressed<Scalar> block = approximate(target);
+    BlockRef<Scalar> block = approximate(target);
     context_.advance(target);
-    return leaf_block(block, rounding_error<Scalar>(block.norm()));
+    return block;
   }
 
   void finish() { context_.finish(); }
@@ -199,7 +199,7 @@ class Assembly {
     return std::hypot(near_norm_, 0.9 * norm(view(norms)));
   }
 
-  Compressed<Scalar> approximate(const BlockCluster& target) const {
+  BlockRef<Scalar> approximate(const BlockCluster& target) const {
     const Entries<Scalar> entries = source_(target.row(), target.col());
     Budget budget = context_.budget(target, rounding_error<Scalar>(near_size(target)));
     // The entries themselves are rounded, whatever the near field holds.
@@ -209,9 +209,11 @@ class Assembly {
     if (break_even_rank(target.row().size(), target.col().size()) >
         1.2 * to_double(budget.expected_rank + 8)) {
       CheckedCross<Scalar> cross(entries, target, partition_, budget);
-      if (cross.run()) return {cross.result()};
+      if (cross.run()) return cross.result();
     }
-    return compress(entries.read(target.row().indices(), target.col().indices()), budget, Randomized{});
+    const Compressed<Scalar> block =
+        compress(entries.read(target.row().indices(), target.col().indices()), budget, Randomized{});
+    return leaf_block(block, rounding_error<Scalar>(block.norm()));
   }
 
   const Partition& partition_;

@@ -98,17 +98,17 @@ BlockRef<Scalar> seal_leaf(Block<Scalar> leaf, double norm, double gain, LeafErr
   return {std::make_shared<const Block<Scalar>>(std::move(leaf))};
 }
 
+/// A low-rank leaf whose factors are yet to be written.
+template <class Scalar>
+Block<Scalar> blank_low_rank(Index rows, Index cols, Index rank) {
+  return {BlockKind::low_rank, rows, cols, rank, Storage<Scalar>((rows + cols) * rank), {}, {}};
+}
+
 /// left * right, whose norm is `norm`.
 template <class Scalar>
 BlockRef<Scalar> low_rank_block(View<const Scalar> left, Input<Scalar> right, double norm,
                                 LeafErrors errors = {}) {
-  Block<Scalar> leaf{BlockKind::low_rank,
-                     left.rows,
-                     right.cols,
-                     left.cols,
-                     Storage<Scalar>((left.rows + right.cols) * left.cols),
-                     {},
-                     {}};
+  Block<Scalar> leaf = blank_low_rank<Scalar>(left.rows, right.cols, left.cols);
   copy(leaf.left(), left);
   copy(leaf.right(), right);
   return seal_leaf(std::move(leaf), norm, norm, errors);
@@ -125,7 +125,8 @@ double gain_bound(const Eigen::MatrixBase<Derived>& x) {
   Eigen::VectorX<typename Derived::RealScalar> row_sums = x.col(0).cwiseAbs() * 0;
   double col_sum = 0;
   for (Index j = 0; j < x.cols(); ++j) {
-    const auto sizes = x.col(j).real().cwiseAbs() + x.col(j).imag().cwiseAbs();
+    const auto column = x.col(j);
+    const auto sizes = sizes_of(column);
     row_sums += sizes;
     col_sum = std::max(col_sum, static_cast<double>(sizes.sum()));
   }

@@ -8,8 +8,8 @@
 #include <optional>
 #include <vector>
 
-#include "tessera/compress/compress.hpp"
 #include "tessera/compress/cross.hpp"
+#include "tessera/matrix/block.hpp"
 #include "tessera/matrix/kernel.hpp"
 #include "tessera/tree/partition.hpp"
 
@@ -60,17 +60,29 @@ class CheckedCross {
     return is_full() || residual_ <= goal() || goal() / std::sqrt(area()) >= smallest_pivot;
   }
 
-  LowRank<Scalar> result() {
+  /// The approximation, cut to the smallest rank.
+  BlockRef<Scalar> result() {
     // The sample tends to read low, and the residual is not orthogonal to what truncation drops.
     const double spent = 3 * std::min(residual_, goal());
-    LowRank<Scalar> factors = truncate(sum().left(), sum().right(), gram_, budget_, spent);
-    factors.error = std::hypot(factors.error, residual_);
-    return factors;
+    const auto errors = [&](const LowRank<Scalar>& cut) {
+      return LeafErrors{std::hypot(cut.error, residual_), rounding_error<Scalar>(cut.norm)};
+    };
+    const auto small = gram_ ? truncate_core(*gram_, budget_, spent) : std::nullopt;
+    if (!small) {
+      const LowRank<Scalar> cut = add_and_truncate(LowRank<Scalar>::zero(rows_.size(), cols_.size()),
+                                                   sum().left(), sum().right(), budget_, spent);
+      return low_rank_block<Scalar>(view(cut.left), view(cut.right).adjoint(), cut.norm, errors(cut));
+    }
+    Block<Scalar> leaf = blank_low_rank<Scalar>(rows_.size(), cols_.size(), small->rank());
+    assign_product(leaf.right(), view(small->right).adjoint(), right_.all().adjoint());
+    assign_product(leaf.left(), left_.all(), view(small->left));
+    return seal_leaf(std::move(leaf), small->norm, small->norm, errors(*small));
   }
 
  private:
   using Cross = CrossApproximation<Scalar>;
   using Vector = typename Cross::Vector;
+  using Marks = typename Cross::Marks;
 
   /// A factor of the approximation as the checks read it: row by row.
   struct Factor {
@@ -96,18 +108,20 @@ class CheckedCross {
   static Eigen::VectorXd distances(const Cluster& cluster, const Tree& tree, const Cluster& other) {
     Eigen::VectorXd result = Eigen::VectorXd::Zero(cluster.size());
     const double unit = normaliser<double>(cluster.diameter() + other.diameter());
-    for (Index i = 0; i < cluster.size(); ++i) {
-      for (Index d = 0; d < std::min(tree.dimension(), other.lower().size()); ++d) {
-        const double x = tree.centres()(d, cluster.indices()[i]);
-        result[i] += square(unit * std::max({0.0, other.lower()[d] - x, x - other.upper()[d]}));
+    const Indices members = cluster.indices();
+    for (Index d = 0; d < std::min(tree.dimension(), other.lower().size()); ++d) {
+      const double lower = other.lower()[d];
+      const double upper = other.upper()[d];
+      for (Index i = 0; i < members.size(); ++i) {
+        const double x = tree.centres()(d, members[i]);
+        result[i] += square(unit * (x - std::min(std::max(x, lower), upper)));
       }
     }
     return result;
   }
 
   /// The `count` unused positions with the smallest keys.
-  static std::vector<Index> smallest(const Eigen::VectorXd& keys, const Eigen::ArrayX<bool>& used,
-                                     Index count) {
+  static std::vector<Index> smallest(const Eigen::VectorXd& keys, const Marks& used, Index count) {
     std::vector<Index> best;
     for (Index i = 0; i < keys.size(); ++i) {
       if (used[i] || (to_index(best.size()) == count && keys[i] >= keys[best.back()])) continue;
@@ -162,7 +176,7 @@ class CheckedCross {
     Eigen::VectorXd sizes = Eigen::VectorXd::Zero(factor.rows);
     for (Index k = 0; k < factor.cols; ++k) {
       const Eigen::Map<const Vector> column(factor.col(k).data, factor.rows);
-      sizes += (column.real().cwiseAbs() + column.imag().cwiseAbs()).template cast<double>();
+      sizes += sizes_of(column).template cast<double>();
     }
     return sizes;
   }
@@ -171,7 +185,7 @@ class CheckedCross {
   /// zero but for a few positions, those too: the edge of a support runs through them, and the tiles seldom
   /// meet it.
   static std::vector<Index> suspects(const Eigen::VectorXd& distances, const Factor& factor,
-                                     const Eigen::ArrayX<bool>& used, Index effort) {
+                                     const Marks& used, Index effort) {
     const Eigen::VectorXd& sizes = factor.sizes;
     std::vector<Index> result = smallest(distances, used, effort);
     for (const Index i : smallest(sizes, used, effort)) result.push_back(i);
@@ -204,8 +218,9 @@ class CheckedCross {
   }
 
   /// A kernel of short reach leaves a far block zero but for separate patches where the clusters face each
-  /// other. So if crosses have left rows and columns at zero, this reads all entries among the nearest ones.
-  /// Returns the row of the worst, if the residual is too large there.
+  /// other. So if crosses have left rows and columns at zero, this reads all entries among the nearest ones,
+  /// and among those of a small patch elsewhere, whose residual the tiles would underrate. Returns the row of
+  /// the worst, if the residual is too large there.
   Index check_nearest_corner() {
     if (left_.support() == rows_.size() || right_.support() == cols_.size()) return Cross::none;
     const auto nearest = [](const Eigen::VectorXd& distances, const Factor& factor) {
@@ -214,7 +229,10 @@ class CheckedCross {
       std::iota(order.begin(), order.end(), Index{0});
       std::stable_sort(order.begin(), order.end(),
                        [&](Index i, Index j) { return distances[i] < distances[j]; });
-      order.resize(to_size(std::min({distances.size(), 2 * factor.support() + 4 * root, 32 * root})));
+      const Index support = factor.support();
+      const Index count = std::min({distances.size(), 2 * support + 4 * root, 32 * root});
+      const auto is_left_out = [&](Index i) { return factor.sizes[i] == 0 || support > 16 * root; };
+      order.erase(std::remove_if(order.begin() + count, order.end(), is_left_out), order.end());
       return order;
     };
     const std::vector<Index> rows = nearest(row_distances_, left_);
