@@ -121,7 +121,7 @@ int main(int argc, char** argv) {
   bench::add_once("case/plane/1e-6", cloud, in_cube(24576, 2));
   bench::add_once("case/volume/1e-6", cloud, in_cube(12288, 3));
   bench::add_once("case/curve/1e-6", cloud, on_helix(24576));
-  for (const Index n : {16, 32, 64, 256, 1024, 3000}) {
+  for (const Index n : {8, 16, 32, 64, 256, 1024, 3000}) {
     bench::add_once("dense/random/" + std::to_string(n), against_dense, n, false);
     if (n <= 1024) bench::add_once("dense/smooth/" + std::to_string(n), against_dense, n, true);
   }

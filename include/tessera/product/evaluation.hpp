@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <optional>
 #include <string_view>
 #include <utility>
 
@@ -146,13 +147,15 @@ class Evaluation {
     const double size = is_long || asymmetry > 0 ? norm_from_below(expression, options_.seed) : 0;
     const double allowed = allowed_error(accuracy, size);
     const Polynomial<Scalar> pairs =
-        is_long ? shortened(expression, inner_share * allowed, inner_max_rank(accuracy)) : expression;
+        is_long ? shortened(expression, inner_share * allowed, inner_max_rank(accuracy))
+                : Polynomial<Scalar>();
     const Accuracy own =
         scaled_accuracy(accuracy, (is_long ? 1 - inner_share : 1) * share_left(allowed, asymmetry));
 
     Context context(operation_, partition, own, options_, expression.fingerprint(), symmetry);
     if (context.needs_norm()) context.set_norm(norm_from_below(expression, options_.seed));
-    MatrixData<Scalar> result{partition, recurse(pairs, partition, context), accuracy, {}, symmetry};
+    MatrixData<Scalar> result{
+        partition, recurse(is_long ? pairs : expression, partition, context), accuracy, {}, symmetry};
 
     Summary summary = result.root.summary();
     summary.error = std::hypot(summary.error, asymmetry);
@@ -196,7 +199,7 @@ class Evaluation {
         const Accuracy inner =
             Accuracy::absolute(std::clamp(tolerance, 1e-300, 1e300)).with_max_rank(max_rank);
         const Polynomial<Scalar> last =
-            Polynomial<Scalar>::of(factors[factors.size() - 2]).times(Polynomial<Scalar>::of(factors.back()));
+            Polynomial<Scalar>::product_of({&factors[factors.size() - 2], &factors.back()});
         factors.pop_back();
         factors.back() =
             Evaluation(operation_, as_preparation(options_), policy_)
@@ -219,14 +222,16 @@ HMatrix<Scalar> evaluate_on(const Partition& partition, const Polynomial<Scalar>
                     "the rows of the given blocks and of the expression");
   require_same_tree(*partition.cols(), *expression.cols,
                     "the columns of the given blocks and of the expression");
-  HMatrix<Scalar> result;
   if constexpr (check_policy<Policy, Scalar>()) {
+    std::optional<MatrixData<Scalar>> result;
     with_threads(options.threads, [&] {
-      result = Access::make<HMatrix<Scalar>>(Evaluation<Scalar, Policy>(operation, options, policy)
-                                                 .run(expression, partition, accuracy, symmetry));
+      result = Evaluation<Scalar, Policy>(operation, options, policy)
+                   .run(expression, partition, accuracy, symmetry);
     });
+    return Access::make<HMatrix<Scalar>>(std::move(result).value());
+  } else {
+    return {};
   }
-  return result;
 }
 
 }  // namespace tessera::detail

@@ -10,7 +10,8 @@ namespace tessera {
 template <class Policy = Randomized, class Scalar>
 HMatrix<Scalar> multiply(const HMatrix<Scalar>& a, const HMatrix<Scalar>& b, const Accuracy& accuracy,
                          const Options& options = {}, const Policy& policy = {}) {
-  const detail::Polynomial<Scalar> product = detail::polynomial(a * b);
+  const auto product =
+      detail::Polynomial<Scalar>::product_of({&detail::Access::data(a), &detail::Access::data(b)});
   return detail::evaluate_on(product.partition(), product, Symmetry::general, accuracy, options, policy,
                              "multiply");
 }

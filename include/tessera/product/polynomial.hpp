@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <initializer_list>
 #include <limits>
 #include <optional>
 #include <utility>
@@ -42,8 +43,25 @@ struct Polynomial {
   std::vector<Monomial<Scalar>> monomials;
   std::vector<Partition> partitions;  ///< Of the operands, from left to right.
 
-  static Polynomial of(const MatrixData<Scalar>& matrix) {
-    return {matrix.partition.rows(), matrix.partition.cols(), {{Scalar(1), {matrix}}}, {matrix.partition}};
+  static Polynomial of(const MatrixData<Scalar>& matrix) { return product_of({&matrix}); }
+
+  static Polynomial product_of(std::initializer_list<const MatrixData<Scalar>*> factors) {
+    Polynomial result{(*factors.begin())->partition.rows(), {}, {}, {}};
+    Monomial<Scalar>& monomial = result.monomials.emplace_back(Monomial<Scalar>{Scalar(1), {}});
+    monomial.factors.reserve(factors.size());
+    result.partitions.reserve(factors.size());
+    for (const MatrixData<Scalar>* factor : factors) {
+      if (result.cols) result.require_follower(*factor->partition.rows());
+      result.cols = factor->partition.cols();
+      monomial.factors.push_back(*factor);
+      result.partitions.push_back(factor->partition);
+    }
+    return result;
+  }
+
+  /// Throws unless a factor whose rows lie on `tree` may follow.
+  void require_follower(const Tree& tree) const {
+    require_same_tree(*cols, tree, "the columns of the left factor and the rows of the right one");
   }
 
   /// Whether it is just one stored matrix.
@@ -71,7 +89,7 @@ struct Polynomial {
   Polynomial minus(const Polynomial& other) const { return plus(other.times(Scalar(-1))); }
 
   Polynomial times(const Polynomial& other) const {
-    require_same_tree(*cols, *other.rows, "the columns of the left factor and the rows of the right one");
+    require_follower(*other.rows);
     Polynomial result{rows, other.cols, {}, partitions};
     result.partitions.insert(result.partitions.end(), other.partitions.begin(), other.partitions.end());
     for (const Monomial<Scalar>& left : monomials) {
