@@ -129,6 +129,7 @@ __attribute__((always_inline)) TESSERA_TARGET static void scatter_square(const D
       const auto [full, single, factor] = to[k];
       for (Index p = 0; p < from.rows; ++p) {
         const Scalar x = from.value(p, k);
+        // factor * x, without the call that the operator makes to rescue infinities.
         const Scalar value = factor.real() * x + factor.imag() * Scalar(-x.imag(), x.real());
         if (full != nullptr) {
           full[i + p] = value;

@@ -43,8 +43,8 @@ class Random {
     for (Index i = 0; i < size; ++i) {
       order[i] = i;
       // As `below(i + 1)`, but a division would take most of the time.
-      std::swap(order[i],
-                order[static_cast<Index>((next() >> 32U) * static_cast<std::uint64_t>(i + 1) >> 32U)]);
+      const std::uint64_t place = (next() >> 32U) * static_cast<std::uint64_t>(i + 1) >> 32U;
+      std::swap(order[i], order[static_cast<Index>(place)]);
     }
     return order;
   }

@@ -89,7 +89,7 @@ class Scratch {
   template <class Scalar>
   View<Scalar> panel(Index rows, Index cols) {
     const Index step = padded<Scalar>(cols);
-    return {static_cast<Scalar*>(take(rows * step * to_index(sizeof(Scalar)))), rows, cols, step, 1, false};
+    return {array<Scalar>(rows * step), rows, cols, step, 1, false};
   }
 
   /// `count` uninitialised values of a trivial type.
