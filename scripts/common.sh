@@ -5,8 +5,10 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 jobs=${TESSERA_JOBS:-$(getconf _NPROCESSORS_ONLN)}
 
 # Installs those of the given packages that are missing. Off Debian, CMake finds or fetches the libraries.
-need() {
+need() (
   command -v apt-get >/dev/null || return 0
+  # Scripts that run side by side take turns, since apt-get would refuse the second.
+  exec 9<"$root/scripts/common.sh" && flock 9
   local missing=() package as_root=()
   for package in "$@"; do
     [[ $(dpkg-query -W -f='${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
@@ -15,10 +17,10 @@ need() {
   echo "Installing missing packages: ${missing[*]}"
   ((EUID == 0)) || as_root=(sudo)
   if ! { "${as_root[@]}" apt-get update -qq &&
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null; }; then
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null 9<&-; }; then
     echo "Could not install them; going on with what is here. As root: apt-get install ${missing[*]}" >&2
   fi
-}
+)
 
 # build PRESET [TARGET...]. In CI, warnings are errors.
 build() {

@@ -41,6 +41,10 @@ foreach(layer ${layers})
   # The tests of threads ask for their own.
   set_tests_properties(${layer} PROPERTIES ENVIRONMENT OMP_NUM_THREADS=1)
 endforeach()
+if(product IN_LIST layers)
+  # The longest starts first.
+  set_tests_properties(product PROPERTIES COST 1000)
+endif()
 
 foreach(isa portable avx2)
   add_test(NAME kernels_up_to_${isa} COMMAND tests "[isa]")
