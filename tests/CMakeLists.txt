@@ -26,7 +26,7 @@ add_test_program(tests main.cpp ${sources})
 # Instantiating the library takes most of the compile time, so the files are joined into two units.
 set_target_properties(tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 foreach(source ${sources})
-  if(source MATCHES "^(solve|io|bem)/")
+  if(source MATCHES "^(solve|io|mesh|bem)/")
     set_source_files_properties(${source} PROPERTIES UNITY_GROUP upper)
   else()
     set_source_files_properties(${source} PROPERTIES UNITY_GROUP lower)

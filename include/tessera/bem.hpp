@@ -1,9 +1,9 @@
 // Boundary elements: meshes, their files, and the layer operators of Laplace and Helmholtz.
 #pragma once
 
-#include "tessera/bem/mesh.hpp"
 #include "tessera/bem/operators.hpp"
-#include "tessera/bem/read_mesh.hpp"
-#include "tessera/bem/shapes.hpp"
-#include "tessera/bem/vtk.hpp"
+#include "tessera/mesh/mesh.hpp"
+#include "tessera/mesh/read_mesh.hpp"
+#include "tessera/mesh/shapes.hpp"
+#include "tessera/mesh/vtk.hpp"
 #include "tessera/tessera.hpp"

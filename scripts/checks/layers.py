@@ -1,18 +1,29 @@
-"""Checks that the includes of each layer point only to the layers below it."""
+"""Checks that the includes of each layer point only to the layers below it, and that the tests mirror the layers."""
 
 import re
 import sys
 from pathlib import Path
 
-HEADERS = Path(__file__).resolve().parents[2] / "include" / "tessera"
-LAYERS = ["core", "dense", "tree", "compress", "matrix", "product", "solve", "io", "bem", "mpi"]
-# The boundary elements use the library as a user's code would.
-OPEN_TO_BEM = re.compile(r"(bem|core)/.*|tree/cluster\.hpp|matrix/assemble\.hpp")
+ROOT = Path(__file__).resolve().parents[2]
+HEADERS = ROOT / "include" / "tessera"
+LAYERS = [
+    "core", "dense", "tree", "compress", "matrix", "assembly", "product", "established", "expression", "solve", "io",
+    "mesh", "bem", "mpi",
+]
+# Layers that may include less than all that is below them.
+ONLY = {
+    # A compressor knows no trees.
+    "compress": re.compile(r"(core|dense|compress)/.*"),
+    # A mesh knows no matrices.
+    "mesh": re.compile(r"(core|mesh)/.*"),
+    # The boundary elements use the library as a user's code would.
+    "bem": re.compile(r"(core|mesh|bem)/.*|tree/cluster\.hpp|assembly/assemble\.hpp"),
+}
 
 
 def may_include(layer: str, included: str) -> bool:
-    if layer == "bem":
-        return OPEN_TO_BEM.fullmatch(included) is not None
+    if layer in ONLY:
+        return ONLY[layer].fullmatch(included) is not None
     return included.split("/")[0] in LAYERS[: LAYERS.index(layer) + 1]
 
 
@@ -23,6 +34,8 @@ def main() -> int:
         for included in re.findall(r'#include ["<]tessera/(.*)[">]', path.read_text(encoding="utf-8"))
         if not may_include(path.parent.name, included)
     ]
+    tested = {path.parent.name for path in ROOT.glob("tests/*/*_test.cpp")}
+    faults += [f"{name}/ is not in both include/tessera and tests" for name in sorted(tested ^ set(LAYERS))]
     print("\n".join(faults) or "The layers are in order.")
     return 1 if faults else 0
 

@@ -2,7 +2,7 @@
 #include <cstdint>
 #include <cstdlib>
 #include <string>
-#include <tessera/bem/read_mesh.hpp>
+#include <tessera/mesh/read_mesh.hpp>
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {

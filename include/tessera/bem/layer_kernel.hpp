@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "tessera/bem/far_field.hpp"
-#include "tessera/bem/mesh.hpp"
 #include "tessera/bem/near_field.hpp"
+#include "tessera/mesh/mesh.hpp"
 #include "tessera/tree/cluster.hpp"
 
 namespace tessera::detail {

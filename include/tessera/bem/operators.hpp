@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <complex>
 
+#include "tessera/assembly/assemble.hpp"
 #include "tessera/bem/layer_kernel.hpp"
-#include "tessera/matrix/assemble.hpp"
 
 namespace tessera {
 namespace bem {

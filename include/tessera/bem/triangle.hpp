@@ -5,7 +5,7 @@
 #include <array>
 #include <cmath>
 
-#include "tessera/bem/polygon.hpp"
+#include "tessera/mesh/polygon.hpp"
 
 namespace tessera::detail {
 

@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "tessera/matrix/assemble.hpp"
+#include "tessera/assembly/assemble.hpp"
 #include "tessera/mpi/exchange.hpp"
 #include "tessera/mpi/hmatrix.hpp"
 

@@ -8,9 +8,9 @@
 #include <vector>
 
 #include "tessera/compress/randomized.hpp"
+#include "tessera/expression/evaluation.hpp"
 #include "tessera/mpi/hmatrix.hpp"
 #include "tessera/mpi/supply.hpp"
-#include "tessera/product/evaluation.hpp"
 
 namespace tessera {
 namespace detail {

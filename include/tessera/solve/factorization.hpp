@@ -7,7 +7,7 @@
 #include <optional>
 #include <utility>
 
-#include "tessera/product/sum_expression.hpp"
+#include "tessera/expression/lazy_operators.hpp"
 #include "tessera/solve/triangular.hpp"
 
 namespace tessera {

@@ -6,7 +6,7 @@
 #include <memory>
 #include <utility>
 
-#include "tessera/product/multiply.hpp"
+#include "tessera/expression/multiply.hpp"
 #include "tessera/solve/elimination.hpp"
 #include "tessera/solve/factorization.hpp"
 

@@ -9,8 +9,8 @@
 #include <utility>
 #include <vector>
 
-#include "tessera/bem/mesh.hpp"
 #include "tessera/core/file.hpp"
+#include "tessera/mesh/mesh.hpp"
 
 namespace tessera::bem {
 

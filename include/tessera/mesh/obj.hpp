@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "tessera/bem/mesh_builder.hpp"
+#include "tessera/mesh/mesh_builder.hpp"
 
 namespace tessera::detail {
 

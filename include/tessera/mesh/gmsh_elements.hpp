@@ -5,7 +5,7 @@
 #include <array>
 #include <vector>
 
-#include "tessera/bem/mesh_builder.hpp"
+#include "tessera/mesh/mesh_builder.hpp"
 
 namespace tessera::detail {
 

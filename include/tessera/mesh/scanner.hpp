@@ -9,9 +9,9 @@
 #include <string_view>
 #include <utility>
 
-#include "tessera/bem/polygon.hpp"
 #include "tessera/core/file.hpp"
 #include "tessera/core/progress.hpp"
+#include "tessera/mesh/polygon.hpp"
 
 namespace tessera::detail {
 

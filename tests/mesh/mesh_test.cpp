@@ -28,7 +28,7 @@ std::string replaced(std::string text, const std::string& from, const std::strin
   return text;
 }
 
-TEST_CASE("One cube reads the same from every form that Gmsh writes", "[bem]") {
+TEST_CASE("One cube reads the same from every form that Gmsh writes", "[mesh]") {
   const auto energy = [](const Mesh& mesh) {
     return mesh.areas().dot(single_layer(mesh, Accuracy::relative(1e-10)).to_dense().inverse() *
                             mesh.areas());
@@ -52,7 +52,7 @@ TEST_CASE("One cube reads the same from every form that Gmsh writes", "[bem]") {
   CHECK(files == 16);
 }
 
-TEST_CASE("Text files read the same however they were saved", "[bem]") {
+TEST_CASE("Text files read the same however they were saved", "[mesh]") {
   struct Comma : std::numpunct<char> {
     char do_decimal_point() const override { return ','; }
   };
@@ -87,7 +87,7 @@ TEST_CASE("Text files read the same however they were saved", "[bem]") {
   std::locale::global(previous);
 }
 
-TEST_CASE("The less usual forms of each format are read in full", "[bem]") {
+TEST_CASE("The less usual forms of each format are read in full", "[mesh]") {
   const Mesh gaps = parse_mesh(
       "$MeshFormat\n2 0 8\n$EndMeshFormat\n$Note\nany text\n$EndNote\n$Nodes\n3\n900 0 0 0\n5 +2.0E+0 0 "
       "0\n70 0 1 0\n$EndNodes\n"
@@ -117,7 +117,7 @@ TEST_CASE("The less usual forms of each format are read in full", "[bem]") {
   CHECK(concave.normals().col(2).minCoeff() == 1);
 }
 
-TEST_CASE("A file that cannot be read in full gets an error with path, place and cause", "[bem]") {
+TEST_CASE("A file that cannot be read in full gets an error with path, place and cause", "[mesh]") {
   const std::string v2 = bytes_of(fixture("gmsh/triangles_22.msh"));
   const std::vector<std::pair<std::string, std::string>> cases = {
       {"", "bad.msh, line 1: the file is empty"},
@@ -150,7 +150,7 @@ TEST_CASE("A file that cannot be read in full gets an error with path, place and
   CHECK_ERROR(parse_mesh(ascii.substr(0, ascii.rfind("endsolid")), "a.stl"), tessera::FileError, "cut short");
 }
 
-TEST_CASE("Repeated and flat faces are dropped and counted", "[bem]") {
+TEST_CASE("Repeated and flat faces are dropped and counted", "[mesh]") {
   const Mesh cube = tessera::bem::cube(1);
   Eigen::MatrixX<Index> faces(15, 3);
   faces << cube.faces(), cube.faces().row(2), cube.faces().row(3).reverse(),
@@ -165,7 +165,7 @@ TEST_CASE("Repeated and flat faces are dropped and counted", "[bem]") {
   CHECK_THROWS_AS(Mesh(cube.vertices() / 0.0, faces), tessera::InvalidArgument);
 }
 
-TEST_CASE("A mesh orients itself out of the solid, unless it is one-sided", "[bem]") {
+TEST_CASE("A mesh orients itself out of the solid, unless it is one-sided", "[mesh]") {
   const Mesh cube = tessera::bem::cube(1);
   Eigen::MatrixXd vertices(16, 3);
   vertices << 3 * cube.vertices(), cube.vertices().array() + 1;
@@ -185,7 +185,7 @@ TEST_CASE("A mesh orients itself out of the solid, unless it is one-sided", "[be
   CHECK_ERROR(moebius.orient_outward(), tessera::InvalidArgument, "one-sided");
 }
 
-TEST_CASE("A VTK file holds the triangles and their values", "[bem]") {
+TEST_CASE("A VTK file holds the triangles and their values", "[mesh]") {
   const Folder folder;
   write_vtk(tessera::bem::plate(1), {{"charge density", Eigen::Vector2d(1.5, -2)}}, folder / "a.vtk");
   CHECK_THAT(bytes_of(folder / "a.vtk"),

@@ -8,8 +8,8 @@
 #include <string_view>
 #include <utility>
 
+#include "tessera/expression/probing.hpp"
 #include "tessera/matrix/exact.hpp"
-#include "tessera/product/probing.hpp"
 #include "tessera/product/recursion.hpp"
 
 namespace tessera::detail {

@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "tessera/bem/polygon.hpp"
+#include "tessera/mesh/polygon.hpp"
 
 namespace tessera::detail {
 

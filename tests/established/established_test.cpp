@@ -19,7 +19,7 @@ struct Operands {
 };
 
 TEMPLATE_LIST_TEST_CASE("A traditional product is near the tolerance, and says when it misses",
-                        "[product][slow]", Traditional) {
+                        "[established][slow]", Traditional) {
   const auto check = [](const auto& given) {
     for (const Accuracy& accuracy :
          {Accuracy::relative(1e-4), Accuracy::relative(1e-8), Accuracy::normwise(1e-3), Accuracy::rank(4)}) {
@@ -39,7 +39,7 @@ TEMPLATE_LIST_TEST_CASE("A traditional product is near the tolerance, and says w
   check(Operands<Complex>());
 }
 
-TEST_CASE("The hierarchical conversion merges children of rank 0", "[product]") {
+TEST_CASE("The hierarchical conversion merges children of rank 0", "[established]") {
   const Eigen::MatrixXd x = in_cube(150, 2);
   const Eigen::MatrixXd banded = (kernel_matrix<double>(Kind::exponential, x, x).array() - 0.8).max(0);
   const HMatrix<double> a = compressed(blocks_on(x, x, 6), banded, Accuracy::relative(1e-10));
@@ -48,7 +48,7 @@ TEST_CASE("The hierarchical conversion merges children of rank 0", "[product]") 
   CHECK(distance(tessera::multiply<Accumulated<>>(a, a, Accuracy::relative(1e-8)).to_dense(), exact) < 1e-7);
 }
 
-TEMPLATE_TEST_CASE("NoTruncation is exact, and SingleSvd meets the tolerance", "[product][slow]", double,
+TEMPLATE_TEST_CASE("NoTruncation is exact, and SingleSvd meets the tolerance", "[established][slow]", double,
                    Complex) {
   // On a line the ranks are low, so the exact form of a large block is smaller than the dense one.
   const Eigen::MatrixXd x = in_cube(1000, 1);
@@ -80,7 +80,7 @@ struct RankRecorder : tessera::detail::TermPolicy {
   }
 };
 
-TEST_CASE("The untruncated rank is at most C_id C_sp (depth + 1) k", "[product]") {
+TEST_CASE("The untruncated rank is at most C_id C_sp (depth + 1) k", "[established]") {
   // The bound needs far blocks that are stored as factors, and k at least the leaf size.
   for (const Index dimension : {1, 2}) {
     const Eigen::MatrixXd x = in_cube(512, dimension);
@@ -95,7 +95,7 @@ TEST_CASE("The untruncated rank is at most C_id C_sp (depth + 1) k", "[product]"
   }
 }
 
-TEST_CASE("The paper's matrices sum to the closed forms for the sphere", "[product]") {
+TEST_CASE("The paper's matrices sum to the closed forms for the sphere", "[established]") {
   const Eigen::VectorXd ones = Eigen::VectorXd::Ones(384);
   const auto v = bench::paper_operands(bench::Problem::single_layer, 3, Accuracy::relative(1e-8));
   CHECK(std::abs((v.first * ones).sum() / (16 * pi * pi) - 1) < 1e-5);

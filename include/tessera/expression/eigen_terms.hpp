@@ -4,8 +4,8 @@
 #include <type_traits>
 #include <utility>
 
+#include "tessera/expression/lazy_operators.hpp"
 #include "tessera/matrix/sparse.hpp"
-#include "tessera/product/sum_expression.hpp"
 
 namespace tessera {
 

@@ -1,7 +1,7 @@
 // The functions that turn a product, or any expression, into an H-matrix.
 #pragma once
 
-#include "tessera/product/sum_expression.hpp"
+#include "tessera/expression/lazy_operators.hpp"
 
 namespace tessera {
 

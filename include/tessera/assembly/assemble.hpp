@@ -3,7 +3,7 @@
 
 #include <type_traits>
 
-#include "tessera/matrix/assembly.hpp"
+#include "tessera/assembly/assembly.hpp"
 
 namespace tessera {
 namespace detail {

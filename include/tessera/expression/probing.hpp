@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "tessera/product/polynomial.hpp"
+#include "tessera/expression/polynomial.hpp"
 
 namespace tessera::detail {
 

@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "tessera/compress/randomized.hpp"
-#include "tessera/product/evaluation.hpp"
+#include "tessera/expression/evaluation.hpp"
 
 namespace tessera {
 

@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include "tessera/bem/mesh.hpp"
-#include "tessera/bem/scanner.hpp"
+#include "tessera/mesh/mesh.hpp"
+#include "tessera/mesh/scanner.hpp"
 
 namespace tessera::detail {
 

@@ -9,9 +9,9 @@
 #include <utility>
 #include <vector>
 
-#include "tessera/bem/polygon.hpp"
-#include "tessera/bem/topology.hpp"
 #include "tessera/core/errors.hpp"
+#include "tessera/mesh/polygon.hpp"
+#include "tessera/mesh/topology.hpp"
 
 namespace tessera::bem {
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <vector>
 
-#include "tessera/bem/mesh.hpp"
+#include "tessera/mesh/mesh.hpp"
 
 namespace tessera {
 namespace detail {

@@ -3,7 +3,7 @@
 namespace test {
 namespace {
 
-TEMPLATE_LIST_TEST_CASE("Any mix of sums, products, multiples and views meets the tolerance", "[product]",
+TEMPLATE_LIST_TEST_CASE("Any mix of sums, products, multiples and views meets the tolerance", "[expression]",
                         Scalars) {
   using Scalar = TestType;
   using W = typename Wide<Scalar>::Scalar;
@@ -39,7 +39,7 @@ TEMPLATE_LIST_TEST_CASE("Any mix of sums, products, multiples and views meets th
   }
 }
 
-TEMPLATE_LIST_TEST_CASE("Sparse, diagonal and low-rank terms are exact", "[product]", Scalars) {
+TEMPLATE_LIST_TEST_CASE("Sparse, diagonal and low-rank terms are exact", "[expression]", Scalars) {
   using Scalar = TestType;
   const Eigen::MatrixXd x = in_cube(300, 2);
   const HMatrix<Scalar> a = example<Scalar>(Kind::skew, x, x);
@@ -74,7 +74,7 @@ TEMPLATE_LIST_TEST_CASE("Sparse, diagonal and low-rank terms are exact", "[produ
 }
 
 TEMPLATE_LIST_TEST_CASE("A low-rank update may have columns of any scale, or columns that cancel",
-                        "[product]", Scalars) {
+                        "[expression]", Scalars) {
   using Scalar = TestType;
   using W = Wide<Scalar>;
   const Eigen::MatrixXd x = in_cube(120, 1);
@@ -98,7 +98,7 @@ TEMPLATE_LIST_TEST_CASE("A low-rank update may have columns of any scale, or col
   }
 }
 
-TEMPLATE_LIST_TEST_CASE("What cancels leaves no noise, and what remains is the true error", "[product]",
+TEMPLATE_LIST_TEST_CASE("What cancels leaves no noise, and what remains is the true error", "[expression]",
                         Scalars) {
   const Eigen::MatrixXd x = on_sphere(560, 2);
   const HMatrix<TestType> a = example<TestType>(Kind::coulomb, x, x);
@@ -120,7 +120,8 @@ TEMPLATE_LIST_TEST_CASE("What cancels leaves no noise, and what remains is the t
   }
 }
 
-TEST_CASE("Plain conversion takes the loosest accuracy, and an expression owns its operands", "[product]") {
+TEST_CASE("Plain conversion takes the loosest accuracy, and an expression owns its operands",
+          "[expression]") {
   const Eigen::MatrixXd x = in_cube(300, 2);
   const auto lazy = example<double>(Kind::skew, x, x, 1e-4) * example<double>(Kind::coulomb, x, x, 1e-9);
   const HMatrix<double> c = lazy;
@@ -132,7 +133,7 @@ TEST_CASE("Plain conversion takes the loosest accuracy, and an expression owns i
   CHECK_THROWS_AS(std::nan("") * c, tessera::InvalidArgument);
 }
 
-TEST_CASE("Evaluate recompresses, and takes a compressor and a partition", "[product]") {
+TEST_CASE("Evaluate recompresses, and takes a compressor and a partition", "[expression]") {
   const Eigen::MatrixXd x = in_cube(600, 2);
   const HMatrix<double> a = example<double>(Kind::coulomb, x, x, 1e-12);
   const HMatrix<double> loose = tessera::evaluate<tessera::Aca>(a, Accuracy::relative(1e-3));
@@ -148,7 +149,7 @@ TEST_CASE("Evaluate recompresses, and takes a compressor and a partition", "[pro
 }
 
 TEMPLATE_LIST_TEST_CASE("A product declared symmetric or Hermitian is stored once, and a false claim throws",
-                        "[product]", Scalars) {
+                        "[expression]", Scalars) {
   const Eigen::MatrixXd x = in_cube(500, 2);
   const HMatrix<TestType> a = example<TestType>(Kind::skew, x, x);
   const Accuracy accuracy = Accuracy::relative(usual<TestType>);

@@ -5,7 +5,7 @@
 namespace test {
 namespace {
 
-TEMPLATE_LIST_TEST_CASE("Assembly meets its tolerance on several kernels and geometries", "[matrix]",
+TEMPLATE_LIST_TEST_CASE("Assembly meets its tolerance on several kernels and geometries", "[assembly]",
                         Scalars) {
   for (const Eigen::MatrixXd& points : {on_sphere(800, 2), on_sphere(700, 3), in_cube(600, 3)}) {
     for (const Kind kind : {Kind::exponential, Kind::coulomb, Kind::skew}) {
@@ -19,7 +19,7 @@ TEMPLATE_LIST_TEST_CASE("Assembly meets its tolerance on several kernels and geo
   }
 }
 
-TEST_CASE("Each mode of accuracy keeps its promise in assembly", "[matrix]") {
+TEST_CASE("Each mode of accuracy keeps its promise in assembly", "[assembly]") {
   const Eigen::MatrixXd points = on_sphere(1000, 3);
   const Eigen::MatrixXd exact = kernel_matrix<double>(Kind::coulomb, points, points);
   const auto blocks = blocks_on(points, points);
@@ -42,7 +42,7 @@ TEST_CASE("Each mode of accuracy keeps its promise in assembly", "[matrix]") {
   }
 }
 
-TEST_CASE("Block kernels and for_block give what the entry kernel gives", "[matrix]") {
+TEST_CASE("Block kernels and for_block give what the entry kernel gives", "[assembly]") {
   const Eigen::MatrixXd x = in_cube(500, 2);
   const Eigen::MatrixXd y = in_cube(300, 2, 2);
   const Dense<Complex> exact = kernel_matrix<Complex>(Kind::skew, x, y);
@@ -64,7 +64,7 @@ TEST_CASE("Block kernels and for_block give what the entry kernel gives", "[matr
   CHECK((assemble(blocks_on(x, y), PerBlock{exact}, accuracy).to_dense() == expected));
 }
 
-TEMPLATE_LIST_TEST_CASE("Assembly finds the parts of a block that plain pivoting misses", "[matrix]",
+TEMPLATE_LIST_TEST_CASE("Assembly finds the parts of a block that plain pivoting misses", "[assembly]",
                         Scalars) {
   using Scalar = TestType;
   const auto check = [](const Eigen::MatrixXd& x, const Eigen::MatrixXd& y,
@@ -129,7 +129,7 @@ TEMPLATE_LIST_TEST_CASE("Assembly finds the parts of a block that plain pivoting
   }
 }
 
-TEMPLATE_LIST_TEST_CASE("Far blocks of zeros or of rounding noise get rank 0", "[matrix]", Scalars) {
+TEMPLATE_LIST_TEST_CASE("Far blocks of zeros or of rounding noise get rank 0", "[assembly]", Scalars) {
   const Eigen::Matrix3d tilt =
       Eigen::AngleAxisd(0.7, Eigen::Vector3d(1, 2, 3).normalized()).toRotationMatrix();
   const Eigen::MatrixXd exact_points = in_cube(900, 2) * tilt.leftCols(2).transpose();
@@ -150,7 +150,7 @@ TEMPLATE_LIST_TEST_CASE("Far blocks of zeros or of rounding noise get rank 0", "
 }
 
 TEMPLATE_LIST_TEST_CASE("Random entries are stored exactly, in about the memory of the dense matrix",
-                        "[matrix]", Scalars) {
+                        "[assembly]", Scalars) {
   using Scalar = TestType;
   const Dense<Scalar> entries = gaussian<Scalar>(700, 700);
   const HMatrix<Scalar> a = assemble(in_cube(700, 1), Table<Scalar>{entries}, Accuracy::relative(1e-10));
@@ -161,7 +161,7 @@ TEMPLATE_LIST_TEST_CASE("Random entries are stored exactly, in about the memory 
   CHECK(static_cast<double>(a.bytes()) < 700 * 700 * (sizeof(Scalar) + 0.16));
 }
 
-TEMPLATE_LIST_TEST_CASE("A value that is not finite is named by the user's row and column", "[matrix]",
+TEMPLATE_LIST_TEST_CASE("A value that is not finite is named by the user's row and column", "[assembly]",
                         Scalars) {
   using Scalar = TestType;
   const Eigen::MatrixXd x = in_cube(300, 2);
@@ -183,7 +183,7 @@ TEMPLATE_LIST_TEST_CASE("A value that is not finite is named by the user's row a
   }
 }
 
-TEMPLATE_LIST_TEST_CASE("Entries near the smallest normal number are assembled like any others", "[matrix]",
+TEMPLATE_LIST_TEST_CASE("Entries near the smallest normal number are assembled like any others", "[assembly]",
                         Scalars) {
   const Eigen::MatrixXd x = in_cube(300, 1);
   const Dense<TestType> entries =
@@ -195,14 +195,15 @@ TEMPLATE_LIST_TEST_CASE("Entries near the smallest normal number are assembled l
   CHECK(a.report().met);
 }
 
-TEST_CASE("A matrix whose norm overflows is refused in every mode", "[matrix]") {
+TEST_CASE("A matrix whose norm overflows is refused in every mode", "[assembly]") {
   const Eigen::MatrixXd x = in_cube(300, 1);
   const Eigen::MatrixXd entries = Eigen::MatrixXd::Constant(300, 300, 1e306);
   for (const Accuracy& accuracy : {Accuracy::relative(1e-6), Accuracy::normwise(1e-6), Accuracy::rank(2)})
     CHECK_ERROR(compressed(blocks_on(x, x), entries, accuracy), tessera::NumericalError, "overflows");
 }
 
-TEMPLATE_LIST_TEST_CASE("A declared symmetry halves the entries read and the storage", "[matrix]", Scalars) {
+TEMPLATE_LIST_TEST_CASE("A declared symmetry halves the entries read and the storage", "[assembly]",
+                        Scalars) {
   const Eigen::MatrixXd x = on_sphere(900, 3);
   const Accuracy accuracy = Accuracy::relative(usual<TestType>);
   const Dense<TestType> hermitian = kernel_matrix<TestType>(Kind::coulomb, x, x);
@@ -227,7 +228,7 @@ TEMPLATE_LIST_TEST_CASE("A declared symmetry halves the entries read and the sto
     CHECK_THROWS_AS(assemble(x, tessera::symmetric(counted), accuracy), tessera::InvalidArgument);
 }
 
-TEST_CASE("A false symmetry is caught in the far field too", "[matrix]") {
+TEST_CASE("A false symmetry is caught in the far field too", "[assembly]") {
   const Eigen::MatrixXd x = in_cube(600, 1);
   const auto kernel = [&](Index i, Index j) { return 1 + std::max(0.0, x(i) - x(j) - 0.5); };
   CHECK_THROWS_AS(assemble(x, tessera::symmetric(kernel), Accuracy::relative(1e-6)),
@@ -235,7 +236,7 @@ TEST_CASE("A false symmetry is caught in the far field too", "[matrix]") {
 }
 
 TEST_CASE("A kernel of short reach is found in all the patches where two clusters face each other",
-          "[matrix][slow]") {
+          "[assembly][slow]") {
   for (const Index dimension : {2, 3}) {
     const Eigen::MatrixXd x = in_cube(3000, dimension);
     const tessera::ClusterTree tree(x);

@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "tessera/bem/gmsh_elements.hpp"
+#include "tessera/mesh/gmsh_elements.hpp"
 
 namespace tessera::detail {
 

@@ -5,9 +5,9 @@
 #include <string>
 #include <utility>
 
-#include "tessera/bem/gmsh.hpp"
-#include "tessera/bem/obj.hpp"
-#include "tessera/bem/stl.hpp"
+#include "tessera/mesh/gmsh.hpp"
+#include "tessera/mesh/obj.hpp"
+#include "tessera/mesh/stl.hpp"
 
 namespace tessera {
 namespace detail {

@@ -8,9 +8,9 @@
 #include <optional>
 #include <vector>
 
+#include "tessera/assembly/kernel.hpp"
 #include "tessera/compress/cross.hpp"
 #include "tessera/matrix/block.hpp"
-#include "tessera/matrix/kernel.hpp"
 #include "tessera/tree/partition.hpp"
 
 namespace tessera::detail {

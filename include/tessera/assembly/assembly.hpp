@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
+#include "tessera/assembly/checked_cross.hpp"
 #include "tessera/compress/randomized.hpp"
-#include "tessera/matrix/checked_cross.hpp"
 #include "tessera/matrix/context.hpp"
 #include "tessera/matrix/hmatrix.hpp"
 
