@@ -45,7 +45,7 @@ TEST_CASE("A trimmed sum is within its bound of the exact one, for far less arit
   const Dense<double> exact = wide(a) * wide(a);
   const detail::BlockView<double> view = detail::Access::data(a).view();
   for (const double tol : {1e-3, 1e-6, 1e-9}) {
-    detail::BlockSum<double> sum(view.row(), view.col(), {{1, view, view}});
+    detail::SumExpression<double> sum(view.row(), view.col(), {{1, view, view}});
     while (sum.rows() > 100) {
       if (tol != 1e-9) detail::grade_for_leaves(sum, {tol});
       sum = sum.restricted_to_children().take(0, sum.rows() > 400 ? 1 : 0);

@@ -29,7 +29,7 @@ Index untruncated_rank(const Summand<Scalar>& summand) {
 }
 
 template <class Scalar>
-Index untruncated_rank(const BlockSum<Scalar>& sum) {
+Index untruncated_rank(const SumExpression<Scalar>& sum) {
   Index rank = 0;
   for (const TermGroup<Scalar>& group : sum.groups()) rank += group.terms->rank;
   for (const Summand<Scalar>& summand : sum.pending()) rank += untruncated_rank(summand);
@@ -38,7 +38,7 @@ Index untruncated_rank(const BlockSum<Scalar>& sum) {
 
 /// Writes `sum` as left * right into zeroed factors, from inner index `next` on.
 template <class Scalar>
-void write_factors(const BlockSum<Scalar>& sum, View<Scalar> left, View<Scalar> right, Index& next) {
+void write_factors(const SumExpression<Scalar>& sum, View<Scalar> left, View<Scalar> right, Index& next) {
   for (const Term<Scalar>& term : sum.terms()) {
     copy(left.middle_cols(next, term.rank()), term.left);
     add(right.middle_rows(next, term.rank()), term.alpha, term.right);
@@ -57,14 +57,14 @@ void write_factors(const BlockSum<Scalar>& sum, View<Scalar> left, View<Scalar> 
     next += rank;
   }
   if (nested.empty()) return;
-  BlockSum<Scalar>(sum.row(), sum.col(), nested).for_each_child([&](const BlockSum<Scalar>& child) {
+  SumExpression<Scalar>(sum.row(), sum.col(), nested).for_each_child([&](const SumExpression<Scalar>& child) {
     write_factors(child, rows_of(left, child.row(), sum.row()), cols_of(right, child.col(), sum.col()), next);
   });
 }
 
 /// The exact factors of `sum`, whose untruncated rank is `rank`.
 template <class Scalar>
-LowRank<Scalar> exact_factors(const BlockSum<Scalar>& sum, Index rank) {
+LowRank<Scalar> exact_factors(const SumExpression<Scalar>& sum, Index rank) {
   LowRank<Scalar> factors{Matrix<Scalar>::Zero(sum.rows(), rank), Matrix<Scalar>::Zero(sum.cols(), rank)};
   Index next = 0;
   write_factors(sum, view(factors.left), view(factors.right).transpose(), next);
@@ -74,7 +74,7 @@ LowRank<Scalar> exact_factors(const BlockSum<Scalar>& sum, Index rank) {
 
 /// Adds the low-rank terms of `sum` one after the other, truncating each time.
 template <class Scalar>
-LowRank<Scalar> add_terms_pairwise(const BlockSum<Scalar>& sum, const Budget& budget) {
+LowRank<Scalar> add_terms_pairwise(const SumExpression<Scalar>& sum, const Budget& budget) {
   LowRank<Scalar> total = LowRank<Scalar>::zero(sum.rows(), sum.cols());
   for (const Term<Scalar>& term : sum.terms()) {
     Matrix<Scalar> left = to_matrix(term.left);
@@ -89,7 +89,7 @@ LowRank<Scalar> add_terms_pairwise(const BlockSum<Scalar>& sum, const Budget& bu
 /// The exact product. A far block keeps all its terms, or is dense where that is smaller. Ignores a rank cap.
 struct NoTruncation : detail::TermPolicy {
   template <class Scalar>
-  static detail::Compressed<Scalar> reduce(const detail::BlockSum<Scalar>& sum,
+  static detail::Compressed<Scalar> reduce(const detail::SumExpression<Scalar>& sum,
                                            const detail::Budget& /*budget*/) {
     const Index rank = detail::untruncated_rank(sum);
     if (detail::to_double(rank) >= detail::break_even_rank(sum.rows(), sum.cols()))
@@ -103,7 +103,7 @@ struct NoTruncation : detail::TermPolicy {
 /// The exact low-rank form of each far block, truncated once by QR, QR and SVD.
 struct SingleSvd : detail::TermPolicy {
   template <class Scalar>
-  static detail::Compressed<Scalar> reduce(const detail::BlockSum<Scalar>& sum,
+  static detail::Compressed<Scalar> reduce(const detail::SumExpression<Scalar>& sum,
                                            const detail::Budget& budget) {
     const Index rank = detail::untruncated_rank(sum);
     // The QRs of factors that are wider than tall would only lead back to the dense block.
@@ -128,13 +128,13 @@ struct Pairwise : detail::TermPolicy {
   Pairwise(Inner converter = {}) : inner(std::move(converter)) {}  // NOLINT(google-explicit-constructor)
 
   template <class Scalar>
-  detail::Compressed<Scalar> reduce(const detail::BlockSum<Scalar>& sum, detail::Budget budget) const {
+  detail::Compressed<Scalar> reduce(const detail::SumExpression<Scalar>& sum, detail::Budget budget) const {
     using detail::view;
     detail::LowRank<Scalar> total = detail::add_terms_pairwise(sum, budget);
     for (const detail::Summand<Scalar>& summand : sum.pending()) {
       budget.seed = detail::hash(budget.seed, 1);
       detail::Compressed<Scalar> term =
-          convert(detail::BlockSum<Scalar>(sum.row(), sum.col(), {summand}), budget);
+          convert(detail::SumExpression<Scalar>(sum.row(), sum.col(), {summand}), budget);
       if (term.dense.size() > 0) {
         term.factors = {std::move(term.dense), Eigen::MatrixX<Scalar>::Identity(sum.cols(), sum.cols())};
       }
@@ -145,7 +145,7 @@ struct Pairwise : detail::TermPolicy {
 
  private:
   template <class Scalar>
-  detail::Compressed<Scalar> convert(const detail::BlockSum<Scalar>& pair,
+  detail::Compressed<Scalar> convert(const detail::SumExpression<Scalar>& pair,
                                      const detail::Budget& budget) const {
     if constexpr (!std::is_same_v<Inner, Hierarchical>) {
       return detail::compress(detail::TrimmedSum<Scalar>(pair), pair.size(), budget, inner);
@@ -159,11 +159,11 @@ struct Pairwise : detail::TermPolicy {
   /// One truncation joins the children. Those in the first column of blocks have orthonormal left factors on
   /// separate rows, so they need no QR.
   template <class Scalar>
-  detail::LowRank<Scalar> merge_children(const detail::BlockSum<Scalar>& pair,
+  detail::LowRank<Scalar> merge_children(const detail::SumExpression<Scalar>& pair,
                                          const detail::Budget& budget) const {
     auto first = detail::LowRank<Scalar>::zero(pair.rows(), pair.cols());
     auto others = first;
-    pair.for_each_child([&](const detail::BlockSum<Scalar>& child) {
+    pair.for_each_child([&](const detail::SumExpression<Scalar>& child) {
       const detail::LowRank<Scalar> factors = reduce(child, budget).factors;
       const Index left_start = child.row().offset() - pair.row().offset();
       const Index right_start = child.col().offset() - pair.col().offset();
@@ -190,7 +190,8 @@ struct Accumulated : Pairwise<Inner> {
   static constexpr bool hands_down_exactly = false;
 
   template <class Scalar>
-  static detail::BlockSum<Scalar> hand_down(detail::BlockSum<Scalar> sum, const detail::Budget& budget) {
+  static detail::SumExpression<Scalar> hand_down(detail::SumExpression<Scalar> sum,
+                                                 const detail::Budget& budget) {
     if (sum.terms().size() <= 1) return sum;
     const detail::LowRank<Scalar> total = detail::add_terms_pairwise(sum, budget);
     if (total.rank() == 0) return {sum.row(), sum.col(), sum.pending()};

@@ -181,7 +181,7 @@ class Evaluation {
       summands.push_back({alpha, factors.empty() ? BlockView<Scalar>(identity, row, col) : factors[0].view(),
                           factors.size() > 1 ? factors[1].view() : BlockView<Scalar>()});
     }
-    return evaluate_block(BlockSum<Scalar>(row, col, summands), partition.root(), policy_, context);
+    return evaluate_block(SumExpression<Scalar>(row, col, summands), partition.root(), policy_, context);
   }
 
   /// Evaluates products from the right until none has more than two factors. An error in an inner product

@@ -41,7 +41,8 @@ Accuracy loosest_accuracy(const Polynomial<Scalar>& expression) {
 
 /// A sum of products of H-matrices that has not been truncated. It owns its operands, so it never dangles,
 /// and it models the operator concept: `rows`, `cols`, `apply`, `apply_adjoint`, all exact and in the user's
-/// numbering.
+/// numbering. It stands for whole matrices; the paper's sum-expression, that of one block, is in
+/// product/sum_expression.hpp.
 template <class ScalarType>
 class SumExpression : public detail::OperatorBase<SumExpression<ScalarType>, ScalarType> {
  public:
@@ -107,7 +108,7 @@ struct OperandTraits<HMatrix<S>> {
   using Scalar = S;
 };
 template <class S>
-struct OperandTraits<SumExpression<S>> {
+struct OperandTraits<tessera::SumExpression<S>> {
   using Scalar = S;
 };
 
@@ -115,7 +116,7 @@ template <class T>
 using ScalarOf = typename OperandTraits<T>::Scalar;
 
 template <class T>
-using ExpressionOf = SumExpression<ScalarOf<T>>;
+using ExpressionOf = tessera::SumExpression<ScalarOf<T>>;
 
 template <class T>
 Polynomial<ScalarOf<T>> polynomial(const T& operand) {
@@ -123,8 +124,8 @@ Polynomial<ScalarOf<T>> polynomial(const T& operand) {
 }
 
 template <class Scalar>
-SumExpression<Scalar> expression(Polynomial<Scalar> polynomial) {
-  return Access::make<SumExpression<Scalar>>(std::move(polynomial));
+tessera::SumExpression<Scalar> expression(Polynomial<Scalar> polynomial) {
+  return Access::make<tessera::SumExpression<Scalar>>(std::move(polynomial));
 }
 
 template <class A, class B>

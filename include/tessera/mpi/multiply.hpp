@@ -116,7 +116,7 @@ class DistributedEvaluation {
   }
 
   /// The whole expression, with the stocks as far as `roots` holds them.
-  BlockSum<Scalar> sum_of(const std::vector<BlockRef<Scalar>>& roots, const BlockCluster& target) const {
+  SumExpression<Scalar> sum_of(const std::vector<BlockRef<Scalar>>& roots, const BlockCluster& target) const {
     const auto view_of = [&](const DistributedData<Scalar>* factor) {
       const BlockCluster stored = factor->tiles->layout().root().block;
       return BlockView<Scalar>(roots[stock_of(*factor)], stored.row(), stored.col()).as(factor->orientation);
@@ -131,7 +131,7 @@ class DistributedEvaluation {
 
   /// Makes the `wanted` tiles below `node`. Its sum is exact on those, and may lack parts elsewhere.
   template <class Slot>
-  void descend(BlockSum<Scalar> sum, const LayoutNode& node, const TileRange& wanted, Context& context,
+  void descend(SumExpression<Scalar> sum, const LayoutNode& node, const TileRange& wanted, Context& context,
                const Slot& slot) const {
     if (node.is_tile()) {
       slot(node.tiles.first) =

@@ -32,8 +32,8 @@ class LocalFactors {
                                                 partition_.rows()->size(), policy, context);
     factors_.resize(blocks.size());
     for_each_task(blocks.size(), true, [&](std::size_t k) {
-      factors_[k] = elimination.factor(BlockSum<Scalar>(blocks[k].row(), blocks[k].col(), {{1, blocks[k]}}),
-                                       places_[k], blocks[k]);
+      factors_[k] = elimination.factor(
+          SumExpression<Scalar>(blocks[k].row(), blocks[k].col(), {{1, blocks[k]}}), places_[k], blocks[k]);
     });
     order_ = elimination.order();
     context.finish();

@@ -19,7 +19,7 @@ struct TermPolicy {
   static constexpr bool hands_down_exactly = true;
 
   template <class Scalar>
-  static BlockSum<Scalar> hand_down(BlockSum<Scalar> sum, const Budget& /*budget*/) {
+  static SumExpression<Scalar> hand_down(SumExpression<Scalar> sum, const Budget& /*budget*/) {
     return sum;
   }
 };
@@ -38,7 +38,7 @@ constexpr bool check_policy() {
 }
 
 template <class Scalar>
-Budget budget_for(const BlockSum<Scalar>& sum, const BlockCluster& target, const Context& context) {
+Budget budget_for(const SumExpression<Scalar>& sum, const BlockCluster& target, const Context& context) {
   require_no_overflow(magnitude(from_real<Scalar>(sum.size())));
   Budget budget = context.budget(target, rounding_error<Scalar>(sum.size()));
   if (sum.rank_hint() > 0 && !budget.is_fixed_rank()) {
@@ -49,7 +49,7 @@ Budget budget_for(const BlockSum<Scalar>& sum, const BlockCluster& target, const
 
 /// The one truncation of a far block.
 template <class Scalar, class Policy>
-Compressed<Scalar> reduce(const BlockSum<Scalar>& sum, const Budget& budget, const Policy& policy) {
+Compressed<Scalar> reduce(const SumExpression<Scalar>& sum, const Budget& budget, const Policy& policy) {
   if (sum.size() == 0) return {LowRank<Scalar>::zero(sum.rows(), sum.cols())};
   if constexpr (is_term_policy<Policy>) {
     return policy.reduce(sum, budget);
@@ -67,7 +67,7 @@ Compressed<Scalar> reduce(const BlockSum<Scalar>& sum, const Budget& budget, con
 
 /// A block written out. The established algorithms do that exactly.
 template <class Policy, class Scalar>
-Compressed<Scalar> write_out(const BlockSum<Scalar>& sum, const Budget& budget) {
+Compressed<Scalar> write_out(const SumExpression<Scalar>& sum, const Budget& budget) {
   if constexpr (is_term_policy<Policy>) {
     return {{}, TrimmedSum<Scalar>(sum).to_dense(), Policy::hands_down_exactly};
   } else {
@@ -78,8 +78,8 @@ Compressed<Scalar> write_out(const BlockSum<Scalar>& sum, const Budget& budget) 
 }
 
 template <class Scalar, class Policy>
-BlockRef<Scalar> evaluate_leaf(const BlockSum<Scalar>& sum, const BlockCluster& target, const Policy& policy,
-                               const Context& context) {
+BlockRef<Scalar> evaluate_leaf(const SumExpression<Scalar>& sum, const BlockCluster& target,
+                               const Policy& policy, const Context& context) {
   const Budget budget = budget_for(sum, target, context);
   Compressed<Scalar> block = target.is_far() ? reduce(sum, budget, policy) : write_out<Policy>(sum, budget);
   if (context.is_mirrored(target)) symmetrise(block.dense, context.symmetry());
@@ -88,7 +88,7 @@ BlockRef<Scalar> evaluate_leaf(const BlockSum<Scalar>& sum, const BlockCluster& 
 
 /// Prepares the sum of an inner block for the blocks below it.
 template <class Scalar, class Policy>
-void hand_down(BlockSum<Scalar>& sum, const Budget& budget, const Policy& policy) {
+void hand_down(SumExpression<Scalar>& sum, const Budget& budget, const Policy& policy) {
   if constexpr (is_term_policy<Policy>) {
     sum = policy.hand_down(std::move(sum), budget);
   } else {
@@ -98,7 +98,7 @@ void hand_down(BlockSum<Scalar>& sum, const Budget& budget, const Policy& policy
 
 /// The block of the result on `target`, whose exact value is `sum`.
 template <class Scalar, class Policy>
-BlockRef<Scalar> evaluate_block(BlockSum<Scalar> sum, const BlockCluster& target, const Policy& policy,
+BlockRef<Scalar> evaluate_block(SumExpression<Scalar> sum, const BlockCluster& target, const Policy& policy,
                                 Context& context) {
   if (target.is_leaf()) {
     context.advance(target);

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "tessera/compress/compress.hpp"
-#include "tessera/product/block_sum.hpp"
+#include "tessera/product/sum_expression.hpp"
 
 namespace tessera::detail {
 
@@ -21,7 +21,7 @@ template <class Scalar>
 class TrimmedSum final : public Source<Scalar> {
  public:
   /// `sum` must outlive it. It differs from that by at most a fifth of `tolerance`.
-  explicit TrimmedSum(const BlockSum<Scalar>& sum, double tolerance = 0)
+  explicit TrimmedSum(const SumExpression<Scalar>& sum, double tolerance = 0)
       : sum_(sum),
         unit_(normaliser<Scalar>(sum.size())),
         noise_(sum.row(), sum.col()),
@@ -161,7 +161,7 @@ class TrimmedSum final : public Source<Scalar> {
     widen_add(y, alpha / unit_, image);
   }
 
-  const BlockSum<Scalar>& sum_;
+  const SumExpression<Scalar>& sum_;
   double unit_;
   SingleNoise noise_;
   double may_skip_;
@@ -176,7 +176,7 @@ class TrimmedSum final : public Source<Scalar> {
 
 /// A guess at the norm of the terms of a sum, from four entries of their leading columns.
 template <class Scalar>
-double guess_norm(const BlockSum<Scalar>& sum) {
+double guess_norm(const SumExpression<Scalar>& sum) {
   constexpr std::array<Index, 4> eighths = {3, 7, 1, 5};
   std::array<Scalar, 4> entries{};
   const auto enter = [&](const auto& term, Scalar factor) {
@@ -204,7 +204,7 @@ double guess_norm(const BlockSum<Scalar>& sum) {
 
 /// Grades the new terms of an inner block, if enough leaves will read them.
 template <class Scalar>
-void grade_for_leaves(BlockSum<Scalar>& sum, const Budget& budget) {
+void grade_for_leaves(SumExpression<Scalar>& sum, const Budget& budget) {
   if (sum.groups().empty() || part(sum.row(), 0).is_leaf() || part(sum.col(), 0).is_leaf()) return;
   // Leaves differ in norm, so this leaves them some room.
   sum.grade(single_share / 2 * budget.tolerance(budget.relative > 0 ? guess_norm(sum) : 0));
@@ -213,7 +213,7 @@ void grade_for_leaves(BlockSum<Scalar>& sum, const Budget& budget) {
 /// `make(trimmed sum, what is left of the budget)`. A relative tolerance needs the norm of the block, so that
 /// is guessed, and the block is made again if the guess was too high.
 template <class Scalar, class Make>
-Compressed<Scalar> from_trimmed(const BlockSum<Scalar>& sum, const Budget& budget, const Make& make) {
+Compressed<Scalar> from_trimmed(const SumExpression<Scalar>& sum, const Budget& budget, const Make& make) {
   // One or two terms have nothing in common to drop, so a recompression or a plain sum keeps its whole
   // budget.
   std::size_t count = 0;

@@ -33,7 +33,7 @@ class Elimination {
   const Eigen::VectorX<Scalar>& pivots() const { return pivots_; }
 
   /// Factors `sum`, the Schur complement on the diagonal block `target`. `a` is the matrix itself there.
-  Factors factor(BlockSum<Scalar> sum, const BlockCluster& target, const BlockView<Scalar>& a) {
+  Factors factor(SumExpression<Scalar> sum, const BlockCluster& target, const BlockView<Scalar>& a) {
     if (target.is_leaf()) return factor_leaf(sum, target, a);
     const Cluster& cluster = target.row();
     const std::size_t n = part_count(cluster);
@@ -48,7 +48,7 @@ class Elimination {
     const auto remainder = [&](std::size_t i, std::size_t j) {
       std::vector<Summand<Scalar>> updates;
       for (std::size_t k = 0; k < std::min(i, j); ++k) updates.push_back({-1, block(i, k), block(k, j)});
-      BlockSum<Scalar> rest = sums.take(i, j);
+      SumExpression<Scalar> rest = sums.take(i, j);
       rest.add(updates);
       return rest;
     };
@@ -91,7 +91,8 @@ class Elimination {
  private:
   Orientation mirror() const { return detail::mirror(context_.symmetry()); }
 
-  Factors factor_leaf(const BlockSum<Scalar>& sum, const BlockCluster& target, const BlockView<Scalar>& a) {
+  Factors factor_leaf(const SumExpression<Scalar>& sum, const BlockCluster& target,
+                      const BlockView<Scalar>& a) {
     context_.advance(target);
     const Index size = sum.rows();
     Matrix<Scalar> entries = TrimmedSum<Scalar>(sum).to_dense();

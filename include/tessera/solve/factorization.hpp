@@ -128,7 +128,7 @@ class Factorization {
   double rcond(const Options& options = {}) const {
     if (rows() == 0) return 1;
     using Vector = Eigen::VectorX<Scalar>;
-    const SumExpression<Scalar> a = detail::expression(data_->product());
+    const auto a = detail::expression(data_->product());
     // Arguments and images share the scale of the matrix between them, so that neither leaves the range.
     const auto unit =
         detail::from_real<detail::RealOf<Scalar>>(detail::normaliser<Scalar>(data_->root_of_size()));

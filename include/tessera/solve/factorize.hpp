@@ -33,7 +33,7 @@ FactorData<Scalar> eliminate(Method method, const MatrixData<Scalar>& a, const P
   const Cluster& root = a.partition.rows()->root();
   Elimination<Scalar, Policy> elimination(method, root.size(), policy, context);
   const auto factors =
-      elimination.factor(BlockSum<Scalar>(root, root, {{1, a.view()}}), a.partition.root(), a.view());
+      elimination.factor(SumExpression<Scalar>(root, root, {{1, a.view()}}), a.partition.root(), a.view());
 
   const auto whole = [&](const BlockRef<Scalar>& block) {
     return MatrixData<Scalar>{a.partition, block, context.accuracy(), {}};

@@ -63,7 +63,7 @@ MatrixData<Scalar> invert(const Polynomial<Scalar>& a, const Accuracy& accuracy,
   const auto solve = [&](const TriangularData<Scalar>& t, const BlockRef<Scalar>& rhs,
                          const Accuracy& request, int k) {
     Context context("inverse", partition, request, stage(k), hash(a.fingerprint(), k));
-    const BlockSum<Scalar> sum(root, root, {{1, {rhs, root, root}}});
+    const SumExpression<Scalar> sum(root, root, {{1, {rhs, root, root}}});
     return BlockSolver<Scalar, Policy>(Side::left, policy, context)
         .solve(t.triangle(), sum, partition.root());
   };

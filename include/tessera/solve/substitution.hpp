@@ -84,7 +84,7 @@ class BlockSolver {
       : side_(side), policy_(policy), context_(context) {}
 
   /// Relative budgets refer to the blocks of `reference`, if that exists.
-  BlockRef<Scalar> solve(const Triangle<Scalar>& t, BlockSum<Scalar> sum, const BlockCluster& target,
+  BlockRef<Scalar> solve(const Triangle<Scalar>& t, SumExpression<Scalar> sum, const BlockCluster& target,
                          const BlockView<Scalar>& reference = {}) const {
     return solve_facing(t.as(facing()), std::move(sum), target, reference);
   }
@@ -93,8 +93,8 @@ class BlockSolver {
   /// X T = S is T^T X^T = S^T, so one recursion serves both sides. The triangles below are already turned so.
   Orientation facing() const { return {side_ == Side::right, false}; }
 
-  BlockRef<Scalar> solve_facing(const Triangle<Scalar>& t, BlockSum<Scalar> sum, const BlockCluster& target,
-                                const BlockView<Scalar>& reference) const {
+  BlockRef<Scalar> solve_facing(const Triangle<Scalar>& t, SumExpression<Scalar> sum,
+                                const BlockCluster& target, const BlockView<Scalar>& reference) const {
     if (target.is_leaf()) return solve_leaf(t, sum, target, reference);
     if constexpr (!is_term_policy<Policy>) grade_for_leaves(sum, budget_on(sum, target, reference));
     auto sums = sum.restricted_to_children();
@@ -110,7 +110,7 @@ class BlockSolver {
           updates.push_back(
               Summand<Scalar>{-1, t.view.child(k, t.part_at(earlier)), solved[earlier]}.as(facing()));
         }
-        BlockSum<Scalar> rest = sums.take(i, j);
+        SumExpression<Scalar> rest = sums.take(i, j);
         rest.add(updates);
         BlockRef<Scalar>& child = children[i * across + j];
         child = solve_facing(t.diagonal_child(k), std::move(rest), target.child(i, j),
@@ -121,7 +121,7 @@ class BlockSolver {
     return split_block(sum.rows(), sum.cols(), std::move(children), across);
   }
 
-  Budget budget_on(const BlockSum<Scalar>& sum, const BlockCluster& target,
+  Budget budget_on(const SumExpression<Scalar>& sum, const BlockCluster& target,
                    const BlockView<Scalar>& reference) const {
     Budget budget = budget_for(sum, target, context_);
     // Fill-in has no block of the matrix to refer to, so it may spend a little of the whole.
@@ -131,7 +131,7 @@ class BlockSolver {
   }
 
   /// The errors that it records are those of the residual.
-  BlockRef<Scalar> solve_leaf(const Triangle<Scalar>& t, const BlockSum<Scalar>& sum,
+  BlockRef<Scalar> solve_leaf(const Triangle<Scalar>& t, const SumExpression<Scalar>& sum,
                               const BlockCluster& target, const BlockView<Scalar>& reference) const {
     context_.advance(target);
     const double rounding = rounding_error<Scalar>(sum.size());

@@ -17,24 +17,27 @@ struct TermGroup {
   std::shared_ptr<const GradedTerms<Scalar>> graded = {};
 };
 
+/// The paper's sum-expression S(t, s): the exact value of the block on two clusters. (The public class of the
+/// same name is a lazy sum of whole matrices. Evaluating one starts with the sum-expression of the root
+/// block.)
 template <class Scalar>
-class BlockSum {
+class SumExpression {
  public:
   using Summands = std::vector<Summand<Scalar>>;
 
   /// The sums on the children of a block. Each can be taken once.
   class Children {
    public:
-    BlockSum take(std::size_t i, std::size_t j) { return std::move(sums_[i * across_ + j]); }
+    SumExpression take(std::size_t i, std::size_t j) { return std::move(sums_[i * across_ + j]); }
 
    private:
-    friend BlockSum;
-    std::vector<BlockSum> sums_;
+    friend SumExpression;
+    std::vector<SumExpression> sums_;
     std::size_t across_ = 0;
   };
 
-  BlockSum(const Cluster& row, const Cluster& col, const Summands& summands = {},
-           std::vector<TermGroup<Scalar>> groups = {})
+  SumExpression(const Cluster& row, const Cluster& col, const Summands& summands = {},
+                std::vector<TermGroup<Scalar>> groups = {})
       : row_(&row), col_(&col), groups_(std::move(groups)) {
     add(summands);
   }
@@ -85,7 +88,7 @@ class BlockSum {
     Summands summands;
     for (std::size_t i = 0; i < part_count(*row_); ++i) {
       for (std::size_t j = 0; j < children.across_; ++j) {
-        BlockSum& child = children.sums_.emplace_back(part(*row_, i), part(*col_, j));
+        SumExpression& child = children.sums_.emplace_back(part(*row_, i), part(*col_, j));
         if (!wanted(i, j)) continue;
         child.groups_.reserve(groups_.size() + 1);
         child.groups_ = groups_;
@@ -106,7 +109,7 @@ class BlockSum {
   template <class Visit>
   void for_each_child(const Visit& visit) const {
     const Children children = restricted_to_children();
-    for (const BlockSum& child : children.sums_) visit(child);
+    for (const SumExpression& child : children.sums_) visit(child);
   }
 
   /// The norms of all terms and summands, added up. Rounding errors are in proportion to it.
@@ -148,7 +151,7 @@ class BlockSum {
       }
     }
     if (nested.empty()) return;
-    BlockSum(*row_, *col_, nested).for_each_child([&](const BlockSum& child) {
+    SumExpression(*row_, *col_, nested).for_each_child([&](const SumExpression& child) {
       const View<Scalar> window = cols_of(rows_of(out, child.row(), *row_), child.col(), *col_);
       for (const Term<Scalar>& term : child.terms())
         add_product(window, factor * term.alpha, term.left, term.right);
