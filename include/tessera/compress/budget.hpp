@@ -27,20 +27,24 @@ inline void require_no_overflow(double norm) {
   if (!is_finite(norm)) throw NumericalError("the result overflows its scalar type; scale the input down");
 }
 
+/// What one block is asked for: the user's `Accuracy`, turned into numbers for that block. Its fields are set
+/// by name.
 struct Budget {
+  Budget() {}  // NOLINT(modernize-use-equals-default): not an aggregate, so no call lists numbers in a row.
+
   double relative = 0;  ///< Allowed error, as a share of the block's own norm.
-  double absolute = 0;  ///< Error that is allowed whatever that norm is.
-  double floor = 0;     ///< Error that cannot be told from rounding.
-  Index max_rank = unlimited;
-  Index expected_rank = 0;  ///< A guess, which affects speed alone.
-  std::uint64_t seed = 0;
   double relative_cap = std::numeric_limits<double>::max();  ///< The most that `relative` may amount to.
+  double absolute = 0;                                       ///< Error that is allowed whatever that norm is.
+  double floor = 0;                                          ///< Error that cannot be told from rounding.
+  Index max_rank = unlimited;
 
-  double spent = 0;  ///< Error that the block carries already, which is taken off in full.
-
+  double spent = 0;  ///< Error that the block carries before it is compressed. It is taken off in full.
   double noise = 0;  ///< How far products with the block are from linear. No basis can be checked below it.
 
-  /// The share of the tolerance that may be spent so. A block that carries more is to be made again.
+  Index expected_rank = 0;  ///< A guess, which affects speed alone.
+  std::uint64_t seed = 0;   ///< Of the block's random numbers.
+
+  /// The share of the tolerance that may be `spent`. A block that carries more is to be made again.
   static constexpr double most_spent = 0.3;
 
   bool is_fixed_rank() const { return relative == 0 && absolute == 0 && max_rank != unlimited; }
@@ -59,10 +63,10 @@ struct Budget {
 
   /// The budget for `factor` times the block.
   Budget scaled(double factor) const {
-    const double cap =
-        relative_cap < std::numeric_limits<double>::max() ? relative_cap * factor : relative_cap;
-    return {relative, absolute * factor, floor * factor, max_rank, expected_rank, seed,
-            cap,      spent * factor,    noise * factor};
+    Budget result = *this;
+    if (relative_cap < std::numeric_limits<double>::max()) result.relative_cap *= factor;
+    for (double* error : {&result.absolute, &result.floor, &result.spent, &result.noise}) *error *= factor;
+    return result;
   }
 };
 

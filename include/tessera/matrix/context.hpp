@@ -73,14 +73,15 @@ class Context {
     const Cluster& col = target.col();
     const double eps = accuracy_.relative_tolerance() > 0 ? accuracy_.relative_tolerance() : 1e-6;
     const bool fixed = accuracy_.mode() == Accuracy::Mode::rank;
-    const Index expected =
+    Budget result;
+    result.relative = relative_;
+    result.absolute = target.is_near() ? 0 : absolute_ * share(target);
+    result.floor = floor_factor * rounding;
+    result.max_rank = accuracy_.max_rank();
+    result.expected_rank =
         std::min({fixed ? unlimited : typical_rank(eps), accuracy_.max_rank(), row.size(), col.size()});
-    return {relative_,
-            target.is_near() ? 0 : absolute_ * share(target),
-            floor_factor * rounding,
-            accuracy_.max_rank(),
-            expected,
-            seed(target)};
+    result.seed = seed(target);
+    return result;
   }
 
   /// The seed of a block's random numbers.
