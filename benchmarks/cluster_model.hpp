@@ -11,6 +11,7 @@
 #include <tessera/mpi/schedule.hpp>
 #include <vector>
 
+#include "work_meter.hpp"
 #include "workload.hpp"
 
 namespace bench {
@@ -27,7 +28,7 @@ struct Growth {
       const Workload workload(Problem::single_layer, top_level - 2 + k);
       const auto n = static_cast<double>(workload.size());
       const auto a = workload.assemble(false, tessera::Accuracy::relative(1e-6), {});
-      const tessera::detail::WorkMeter meter;
+      const WorkMeter meter;
       const auto c = multiply(a, a, a.accuracy(), on_threads(1));
       flops_per_second = meter.flops() / meter.seconds();
       sizes.row(k) << 1, std::log2(n);

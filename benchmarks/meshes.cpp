@@ -10,6 +10,7 @@
 #include <unsupported/Eigen/IterativeSolvers>
 
 #include "runner.hpp"
+#include "work_meter.hpp"
 #include "workload.hpp"
 
 namespace {
@@ -31,7 +32,7 @@ void single_layer(benchmark::State& state, bool small) {
   while (state.KeepRunning()) {
     Matrix v;
     const double assembly = seconds([&] { v = tessera::bem::single_layer(mesh, accuracy, on_threads(1)); });
-    const tessera::detail::WorkMeter meter;
+    const bench::WorkMeter meter;
     const double square = seconds([&] { multiply(v, v, accuracy, on_threads(1)); });
     state.counters["square_GFlop_per_s"] = meter.flops() / square / 1e9;
     state.SetIterationTime(assembly);

@@ -15,6 +15,7 @@
 #include "workload.hpp"
 #ifdef TESSERA_HAS_PEER
 #include "hmat_oss.hpp"
+#include "work_meter.hpp"
 #endif
 
 namespace {
@@ -150,7 +151,7 @@ void machine(benchmark::State& state, tessera::Index n) {
 /// Times `operation` on `threads` threads, and on one also counts its arithmetic.
 double timed(benchmark::State& state, int threads,
              const std::function<void(const tessera::Options&)>& operation) {
-  const tessera::detail::WorkMeter meter;
+  const bench::WorkMeter meter;
   const double time = seconds([&] { operation(on_threads(threads)); });
   if (threads == 1) state.counters["GFlop"] = meter.flops() / 1e9;
   return time;

@@ -9,6 +9,7 @@
 #include <tessera/mpi.hpp>
 
 #include "cluster_model.hpp"
+#include "work_meter.hpp"
 #include "workload.hpp"
 
 namespace {
@@ -28,7 +29,7 @@ void measure(const Workload& workload, const Assemble& assemble_kernel, const De
   const auto a = assemble_kernel(kernel);
   const auto b = assemble_kernel(kernel);
   MPI_Barrier(MPI_COMM_WORLD);
-  const tessera::detail::WorkMeter meter;
+  const bench::WorkMeter meter;
   const auto c = multiply(a, b, a.accuracy(), bench::on_threads(1));
   const double time = over_ranks(meter.seconds(), MPI_MAX);
   const double flops = over_ranks(meter.flops(), MPI_SUM);

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "runner.hpp"
+#include "work_meter.hpp"
 #include "workload.hpp"
 
 namespace {
@@ -31,7 +32,7 @@ void square(benchmark::State& state, const Eigen::MatrixXd& points, const Kernel
     Best best;
     Best path;
     for (int round = 0; round < bench::rounds() && (round == 0 || best.time < 60); ++round) {
-      const tessera::detail::WorkMeter meter;
+      const bench::WorkMeter meter;
       const HMatrix<Scalar> c = multiply(a, a, accuracy, on_threads(1));
       path.offer(meter.critical_path());
       best.offer(meter.seconds(), c.report().error, c.bytes());

@@ -1,4 +1,5 @@
 #include "support.hpp"
+#include "work_meter.hpp"
 
 namespace test {
 namespace {
@@ -166,7 +167,7 @@ TEMPLATE_LIST_TEST_CASE("A Gram factor keeps lengths however columns are scaled,
 
 TEST_CASE("The work meter counts the operations of a product", "[dense]") {
   const Dense<Complex> a = gaussian<Complex>(300, 20);
-  const detail::WorkMeter meter;
+  const bench::WorkMeter meter;
   detail::for_each_task(3, true,
                         [&](std::size_t) { detail::product(detail::view(a), detail::view(a).adjoint()); });
   CHECK(meter.flops() == 3 * 8 * 300 * 300 * 20);

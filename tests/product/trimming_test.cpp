@@ -1,4 +1,5 @@
 #include "support.hpp"
+#include "work_meter.hpp"
 
 namespace test {
 namespace {
@@ -47,7 +48,9 @@ TEST_CASE("A trimmed sum is within its bound of the exact one, for far less arit
   for (const double tol : {1e-3, 1e-6, 1e-9}) {
     detail::SumExpression<double> sum(view.row(), view.col(), {{1, view, view}});
     while (sum.rows() > 100) {
-      if (tol != 1e-9) detail::grade_for_leaves(sum, {tol});
+      detail::Budget budget;
+      budget.relative = tol;
+      if (tol != 1e-9) detail::grade_for_leaves(sum, budget);
       sum = sum.restricted_to_children().take(0, sum.rows() > 400 ? 1 : 0);
     }
     const Dense<double> block = exact(sum.row().indices(), sum.col().indices());
@@ -61,7 +64,7 @@ TEST_CASE("A trimmed sum is within its bound of the exact one, for far less arit
           std::sqrt(40) * trimmed.error_bound());
   }
   const auto flops = [&](double tol) {
-    const detail::WorkMeter meter;
+    const bench::WorkMeter meter;
     multiply(a, a, Accuracy::relative(tol), on_threads(1));
     return meter.flops();
   };

@@ -19,13 +19,13 @@ struct BiLanczos {
     detail::Columns<Scalar> left(op.rows());
     detail::Columns<Scalar> right(op.cols());
     detail::RankOneSum<Scalar> sum(op.rows(), op.cols());
-    Eigen::MatrixX<Scalar> w = sketch.gaussian(op.cols(), 1);
+    detail::Matrix<Scalar> w = sketch.gaussian(op.cols(), 1);
 
     const bool checked = stopping == Stopping::checked;
     while (checked ? !sketch.is_complete() : !sum.has_converged(sketch)) {
       if (detail::append_orthonormal(right, view(w)) == 0) break;
       if (detail::append_orthonormal(left, view(op.apply(detail::to_matrix(right.last())))) == 0) break;
-      const Eigen::MatrixX<Scalar> q = detail::to_matrix(left.last());
+      const detail::Matrix<Scalar> q = detail::to_matrix(left.last());
       w = op.apply_adjoint(q);
       if (checked) {
         sketch.add(q);

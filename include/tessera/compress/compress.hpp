@@ -43,7 +43,8 @@ class Compression {
   static Compressed<Scalar> checked(Sketch<Scalar>& sketch) {
     // Whatever the compressor missed is found by sampling, so short of a rank cap a weak one only costs time.
     while (!sketch.is_complete()) sketch.sample(std::max<Index>(8, sketch.size() / 2));
-    if (!sketch.is_accurate() && sketch.size() >= sketch.hopeless_size()) return {{}, sketch.op_.to_dense()};
+    if (!sketch.is_accurate() && sketch.size() >= sketch.hopeless_size())
+      return {{}, sketch.op_.written_out()};
 
     const View<const Scalar> q = sketch.basis_.all();
     const Matrix<Scalar> b = sketch.op_.times(q, true);
@@ -70,7 +71,7 @@ class Compression {
 template <class Scalar, class Compressor>
 Compressed<Scalar> compress(Matrix<Scalar> block, const Budget& budget, const Compressor& compressor) {
   const double factor = normaliser<Scalar>(norm(view(block)));
-  block *= from_real<RealOf<Scalar>>(factor);
+  scale(view(block), from_real<Scalar>(factor));
   return Compression<Scalar>::run(Operator<Scalar>(std::move(block)), factor, budget, compressor);
 }
 
@@ -80,10 +81,10 @@ Compressed<Scalar> compress(const Source<Scalar>& source, double size, const Bud
                             const Compressor& compressor) {
   const double factor = normaliser<Scalar>(size);
   // Writing out a term of rank K takes 2 m n K operations, and two passes of w vectors take 4 (m + n) K w.
-  const bool small =
+  const bool is_small =
       break_even_rank(source.rows(), source.cols()) <= 2.5 * to_double(budget.expected_rank + 12);
   const Operator<Scalar> op =
-      small ? Operator<Scalar>(source.to_dense(factor)) : Operator<Scalar>(source, factor);
+      is_small ? Operator<Scalar>(source.to_dense(factor)) : Operator<Scalar>(source, factor);
   return Compression<Scalar>::run(op, factor, budget, compressor);
 }
 

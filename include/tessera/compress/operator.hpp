@@ -21,7 +21,7 @@ class Source {
   virtual void add_to(View<Scalar> out, double alpha) const = 0;
 
   Matrix<Scalar> to_dense(double alpha = 1) const {
-    Matrix<Scalar> result = Matrix<Scalar>::Zero(rows(), cols());
+    Matrix<Scalar> result = zeros<Scalar>(rows(), cols());
     add_to(view(result), alpha);
     return result;
   }
@@ -46,16 +46,17 @@ class Operator {
   Operator(const Source<Scalar>& source, double factor) : source_(&source), factor_(factor) {}
   explicit Operator(Matrix<Scalar> dense) : dense_(std::move(dense)) {}
 
-  Index rows() const { return is_dense() ? dense_.rows() : source_->rows(); }
-  Index cols() const { return is_dense() ? dense_.cols() : source_->cols(); }
-  Matrix<Scalar> apply(const Argument& x) const { return times(view(x), false); }
-  Matrix<Scalar> apply_adjoint(const Argument& x) const { return times(view(x), true); }
-  Matrix<Scalar> to_dense() const { return is_dense() ? dense_ : source_->to_dense(factor_); }
+  [[gnu::noinline]] Index rows() const { return is_dense() ? dense_.rows() : source_->rows(); }
+  [[gnu::noinline]] Index cols() const { return is_dense() ? dense_.cols() : source_->cols(); }
+  Eigen::MatrixX<Scalar> apply(const Argument& x) const { return times(view(x), false); }
+  Eigen::MatrixX<Scalar> apply_adjoint(const Argument& x) const { return times(view(x), true); }
+  Eigen::MatrixX<Scalar> to_dense() const { return written_out(); }
 
   bool is_dense() const { return source_ == nullptr; }
   const Matrix<Scalar>& entries() const { return dense_; }
+  Matrix<Scalar> written_out() const { return is_dense() ? dense_ : source_->to_dense(factor_); }
 
-  Matrix<Scalar> times(View<const Scalar> x, bool adjoint) const {
+  [[gnu::noinline]] Matrix<Scalar> times(View<const Scalar> x, bool adjoint) const {
     if (x.rows != (adjoint ? rows() : cols())) {
       throw InvalidArgument(message("a compressor applied ", adjoint ? "the adjoint of " : "", "a ", rows(),
                                     " x ", cols(), " block to ", x.rows, " rows"));

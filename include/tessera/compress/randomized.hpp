@@ -34,19 +34,19 @@ struct Randomized {
     sketch.sample(detail::round_up(sketch.expected_rank() + 3, 8));
     while (!sketch.is_complete()) sketch.sample(detail::round_up(sketch.size() / 4 + 1, 8));
     if (sketch.is_accurate() || sketch.size() < sketch.max_rank() || subspace_iterations == 0) return;
-    const Eigen::MatrixX<Scalar> sharper = iterate(op, sketch.basis());
+    const detail::Matrix<Scalar> sharper = iterate<Scalar>(op, sketch.basis());
     sketch.clear();
     sketch.add(sharper);
   }
 
  private:
   template <class Scalar>
-  static Eigen::MatrixX<Scalar> orthonormal(const Eigen::MatrixX<Scalar>& columns) {
+  static detail::Matrix<Scalar> orthonormal(const detail::Matrix<Scalar>& columns) {
     return detail::to_matrix(detail::PivotedQr<Scalar>(detail::view(columns), 0).q());
   }
 
-  template <class Operator, class Scalar>
-  Eigen::MatrixX<Scalar> iterate(const Operator& op, Eigen::MatrixX<Scalar> range) const {
+  template <class Scalar, class Operator>
+  detail::Matrix<Scalar> iterate(const Operator& op, detail::Matrix<Scalar> range) const {
     for (Index i = 0; i < subspace_iterations; ++i) {
       range = op.apply(orthonormal<Scalar>(op.apply_adjoint(orthonormal(range))));
     }
@@ -56,8 +56,8 @@ struct Randomized {
   template <class Operator, class Scalar>
   void unchecked_block(const Operator& op, Sketch<Scalar>& sketch) const {
     const Index width = sketch.max_rank() + std::min(oversampling, op.cols());
-    const Eigen::MatrixX<Scalar> samples = op.apply(sketch.gaussian(op.cols(), width));
-    const Eigen::MatrixX<Scalar> basis = orthonormal(iterate(op, samples));
+    const detail::Matrix<Scalar> samples = op.apply(sketch.gaussian(op.cols(), width));
+    const detail::Matrix<Scalar> basis = orthonormal(iterate<Scalar>(op, samples));
     sketch.accept(basis, op.apply_adjoint(basis));
   }
 

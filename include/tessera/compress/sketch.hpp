@@ -41,23 +41,23 @@ class Sketch {
   /// A guess at the block's rank, for sizing a first step.
   Index expected_rank() const { return budget_.expected_rank; }
   /// The most columns that the result may keep.
-  Index max_rank() const { return std::min({budget_.max_rank, op_.rows(), op_.cols()}); }
+  [[gnu::noinline]] Index max_rank() const { return std::min({budget_.max_rank, op_.rows(), op_.cols()}); }
   /// Whether the user asked for a rank and no tolerance.
   bool is_fixed_rank() const { return budget_.is_fixed_rank(); }
   /// The error allowed to a block of norm `norm`.
-  double tolerance(double norm) const { return budget_.tolerance(norm); }
+  [[gnu::noinline]] double tolerance(double norm) const { return budget_.tolerance(norm); }
 
   /// Seeded standard normal numbers.
   Matrix gaussian(Index rows, Index cols) { return random_.gaussian<Scalar>(rows, cols); }
 
   /// Whether the basis passes the check.
-  bool is_accurate() {
+  [[gnu::noinline]] bool is_accurate() {
     if (!probes_) draw_probes(0);
     return residual() <= goal_;
   }
 
   /// Whether more columns would be of no use: the basis is accurate, or as large as it may get.
-  bool is_complete() { return room() <= 0 || exhausted_ || is_accurate(); }
+  [[gnu::noinline]] bool is_complete() { return room() <= 0 || exhausted_ || is_accurate(); }
 
   /// How many columns beyond a rank cap the basis may have. The default is 10.
   void set_oversampling(Index columns) {
@@ -74,21 +74,21 @@ class Sketch {
     }
     const double length = detail::norm(detail::view(columns));
     if (!detail::is_finite(length)) throw NumericalError("a compressor produced NaN or infinity");
-    const Matrix scaled =
-        columns * detail::from_real<detail::RealOf<Scalar>>(detail::normaliser<Scalar>(length));
+    Stored scaled = detail::to_matrix(detail::view(columns));
+    detail::scale(detail::view(scaled), detail::from_real<Scalar>(detail::normaliser<Scalar>(length)));
     extend(detail::view(scaled));
   }
 
   /// Adds the block times `count` Gaussian vectors, in one pass with the probes. Where the library holds the
   /// block densely, it takes the longest remaining columns instead, which is cheaper and never worse.
-  void sample(Index count) {
+  [[gnu::noinline]] void sample(Index count) {
     count = std::min(count, room());
     if (count <= 0) return;
     const Index before = size();
     if (op_.is_dense()) {
       while (!is_complete() && size() < before + count && probes_->move_pivot_to(basis_)) note_growth();
     } else {
-      const Matrix samples = probes_ ? op_.times(test_vectors(count), false) : draw_probes(count);
+      const Stored samples = probes_ ? op_.times(test_vectors(count), false) : draw_probes(count);
       extend(detail::view(samples).middle_cols(0, count));
     }
     exhausted_ = size() == before;
@@ -113,6 +113,7 @@ class Sketch {
 
  private:
   friend class detail::Compression<Scalar>;
+  using Stored = detail::Matrix<Scalar>;
 
   // Eight probes read a residual ten times too low at most once in ten million.
   static constexpr Index probe_count = 8;
@@ -130,7 +131,7 @@ class Sketch {
                                                       : static_cast<Index>(1.25 * even) + 16;
   }
 
-  Index room() const {
+  [[gnu::noinline]] Index room() const {
     const Index full = std::min(op_.rows(), op_.cols());
     return std::min({full, max_rank() + std::min(oversampling_, full), hopeless_size()}) - size();
   }
@@ -140,22 +141,22 @@ class Sketch {
     return detail::view(op_.is_dense() ? op_.entries() : images_);
   }
   double margin() const { return op_.is_dense() ? 1 : probe_margin; }
-  double residual() const {
+  [[gnu::noinline]] double residual() const {
     return probes_->norm() / (op_.is_dense() ? 1 : std::sqrt(detail::to_double(probe_count)));
   }
 
   /// Drawn transposed, which is the layout that applying them needs.
   detail::View<const Scalar> test_vectors(Index count) {
-    vectors_ = gaussian(count, op_.cols());
+    vectors_ = random_.gaussian<Scalar>(count, op_.cols());
     return detail::view(vectors_).transpose();
   }
 
   /// Returns the images of `extra` more Gaussian vectors, followed by those of the probes.
-  Matrix draw_probes(Index extra) {
-    Matrix images;
+  [[gnu::noinline]] Stored draw_probes(Index extra) {
+    Stored images;
     if (!op_.is_dense()) {
       images = op_.times(test_vectors(extra + probe_count), false);
-      images_ = images.rightCols(probe_count);
+      images_ = detail::to_matrix(detail::view(images).middle_cols(extra, probe_count));
     }
     probes_.emplace(probe_images());
     detail::require_no_overflow(residual());
@@ -165,7 +166,7 @@ class Sketch {
     return images;
   }
 
-  void extend(detail::View<const Scalar> columns) {
+  [[gnu::noinline]] void extend(detail::View<const Scalar> columns) {
     detail::Remainder<Scalar> rest(columns);
     rest.remove_span(basis_.all());
     while (!is_complete() && rest.move_pivot_to(basis_)) {
@@ -184,8 +185,8 @@ class Sketch {
   detail::Budget budget_;
   detail::Random random_;
   detail::Columns<Scalar> basis_;
-  Matrix vectors_;
-  Matrix images_;
+  Stored vectors_;
+  Stored images_;
   std::optional<detail::Remainder<Scalar>> probes_;
   std::optional<detail::LowRank<Scalar>> accepted_;
   double goal_ = 0;

@@ -37,15 +37,17 @@ inline constexpr double rough_svd = 0.25;
 /// whose rank is `max_rank`. Its left factor is orthonormal, and the columns of its right one fall in length.
 template <class Scalar>
 LowRank<Scalar> truncate_projection(View<const Scalar> q, Input<Scalar> b, double allowed, Index max_rank) {
-  const auto small = b.rows >= 96 ? GramFactor<Scalar>::of(b) : std::nullopt;
-  const RightSvd<Scalar> svd(small ? view(small->r) : b, 0.2 * allowed, rough_svd);
+  const auto reduced = b.rows >= 96 ? GramFactor<Scalar>::of(b) : std::nullopt;
+  const RightSvd<Scalar> svd(reduced ? view(reduced->r) : b, 0.2 * allowed, rough_svd);
   Index rank = svd.values.size();
   double dropped = square(svd.remainder);
   while (rank > 0 && (rank > max_rank || dropped + square(svd.values[rank - 1]) <= square(allowed))) {
     dropped += square(svd.values[--rank]);
   }
+  double squares = 0;
+  for (Index j = 0; j < rank; ++j) squares += square(svd.values[j]);
   const View<const Scalar> kept = view(svd.vectors).middle_cols(0, rank);
-  return {product(q, kept), product(b, kept), svd.values.head(rank).norm(), std::sqrt(dropped)};
+  return {product(q, kept), product(b, kept), std::sqrt(squares), std::sqrt(dropped)};
 }
 
 /// The error that is left for truncating a block of norm `norm`, whose terms carry the error `spent` already.
@@ -64,12 +66,12 @@ LowRank<Scalar> add_and_truncate(const LowRank<Scalar>& sum, Input<Scalar> left,
   for (Index j = 0; j < unit.cols(); ++j) {
     const double length = norm(view(unit).col(j));
     const double factor = normaliser<Scalar>(length);
-    unit.col(j) *= from_real<RealOf<Scalar>>(factor);
-    weighted.col(j) *= from_real<RealOf<Scalar>>(length > 0 ? 1 / factor : 0);
+    scale(view(unit).col(j), from_real<Scalar>(factor));
+    scale(view(weighted).col(j), from_real<Scalar>(length > 0 ? 1 / factor : 0));
   }
   const double size = norm(view(weighted));
   const double factor = normaliser<Scalar>(size + sum.norm);
-  weighted *= from_real<RealOf<Scalar>>(factor);
+  scale(view(weighted), from_real<Scalar>(factor));
 
   Columns<Scalar> basis(view(sum.left));
   Remainder<Scalar> rest(view(std::as_const(weighted)));
@@ -79,7 +81,7 @@ LowRank<Scalar> add_and_truncate(const LowRank<Scalar>& sum, Input<Scalar> left,
   }
 
   Matrix<Scalar> b = product(view(unit), view(product(view(weighted).adjoint(), basis.all())));
-  b.leftCols(sum.rank()) += from_real<RealOf<Scalar>>(factor) * sum.right;
+  add(view(b).middle_cols(0, sum.rank()), from_real<Scalar>(factor), view(sum.right));
   const double allowed = left_to_spend(budget.scaled(factor), norm(view(b)), spent * factor);
   LowRank<Scalar> result = truncate_projection<Scalar>(basis.all(), view(b), allowed, budget.max_rank);
   result.scale_by(1 / factor);
@@ -97,18 +99,19 @@ std::optional<LowRank<Scalar>> truncate_core(const GramCore<Scalar>& gram, const
   if (!is_safe_square<Scalar>(square(allowed)) || !is_finite(from_real<Scalar>(square(size))) ||
       !(noise <= allowed))
     return {};
-  LowRank<Scalar> small =
+  LowRank<Scalar> reduced =
       truncate_projection(view(gram.left.inverse), view(gram.core), allowed, budget.max_rank);
-  small.right = product(view(gram.right.inverse), view(small.right));
-  return small;
+  reduced.right = product(view(gram.right.inverse), view(reduced.right));
+  return reduced;
 }
 
 /// left * right^H, truncated. Factors that are far from dependent need no QR.
 template <class Scalar>
 LowRank<Scalar> truncate(View<const Scalar> left, Input<Scalar> right, const Budget& budget) {
   const auto gram = GramCore<Scalar>::of(left, right);
-  if (const auto small = gram ? truncate_core(*gram, budget, 0) : std::nullopt)
-    return {product(left, view(small->left)), product(right, view(small->right)), small->norm, small->error};
+  if (const auto reduced = gram ? truncate_core(*gram, budget, 0) : std::nullopt)
+    return {product(left, view(reduced->left)), product(right, view(reduced->right)), reduced->norm,
+            reduced->error};
   return add_and_truncate(LowRank<Scalar>::zero(left.rows, right.rows), left, right, budget);
 }
 
@@ -118,7 +121,8 @@ double product_norm(View<const Scalar> left, Input<Scalar> right) {
   double factor = 1;
   const auto gram = [&](View<const Scalar> x) {
     Matrix<Scalar> plain = product(x.adjoint(), x);
-    const double squares = magnitude(plain.trace());
+    double squares = 0;
+    for (Index j = 0; j < x.cols; ++j) squares += static_cast<double>(std::real(plain(j, j)));
     if (is_safe_square<Scalar>(squares * epsilon<Scalar>)) {
       const double own = normaliser<Scalar>(std::sqrt(squares));
       factor /= own;
@@ -127,7 +131,7 @@ double product_norm(View<const Scalar> left, Input<Scalar> right) {
     }
     Matrix<Scalar> scaled = to_matrix(x);
     const double own = normaliser<Scalar>(norm(x));
-    scaled *= from_real<RealOf<Scalar>>(own);
+    scale(view(scaled), from_real<Scalar>(own));
     factor /= own;
     return product(view(scaled).adjoint(), view(scaled));
   };

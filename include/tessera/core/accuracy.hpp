@@ -53,13 +53,13 @@ class Accuracy {
   Accuracy(Mode mode, double eps, double tol, Index k)
       : mode_(mode), relative_(eps), absolute_(tol), max_rank_(k) {}
 
-  static double checked_tolerance(double value) {
+  [[gnu::noinline]] static double checked_tolerance(double value) {
     if (detail::is_finite(value) && value > 0) return value;
     throw InvalidArgument(detail::message("a tolerance must be positive and finite, but it is ", value,
                                           "; try Accuracy::relative(1e-6)"));
   }
 
-  static Index checked_rank(Index k) {
+  [[gnu::noinline]] static Index checked_rank(Index k) {
     if (k >= 0) return k;
     throw InvalidArgument(detail::message("a rank must be 0 or more, but it is ", k));
   }
@@ -73,7 +73,7 @@ class Accuracy {
 namespace detail {
 
 /// The request with these parts. A tolerance that `mode` does not need may be 0.
-inline Accuracy make_accuracy(Accuracy::Mode mode, double eps, double tol, Index max_rank) {
+[[gnu::noinline]] inline Accuracy make_accuracy(Accuracy::Mode mode, double eps, double tol, Index max_rank) {
   Accuracy result = Accuracy::rank(max_rank);
   if (mode == Accuracy::Mode::relative) result = Accuracy::relative(eps);
   if (mode == Accuracy::Mode::normwise) result = Accuracy::normwise(eps);
@@ -82,7 +82,7 @@ inline Accuracy make_accuracy(Accuracy::Mode mode, double eps, double tol, Index
 }
 
 /// `accuracy` with its tolerances multiplied by `factor`.
-inline Accuracy scaled_accuracy(const Accuracy& accuracy, double factor) {
+[[gnu::noinline]] inline Accuracy scaled_accuracy(const Accuracy& accuracy, double factor) {
   const auto scaled = [&](double value) {
     return value > 0 ? std::max(factor * value, std::numeric_limits<double>::min()) : 0;
   };

@@ -8,6 +8,10 @@
 
 namespace tessera {
 
+// libc++ compares types by address, so these stay visible under -fvisibility=hidden: they are caught outside
+// the shared library that throws them.
+#pragma GCC visibility push(default)
+
 /// The base of everything thrown by the library.
 class Error : public std::runtime_error {
  public:
@@ -37,6 +41,8 @@ class Cancelled : public Error {
  public:
   using Error::Error;
 };
+
+#pragma GCC visibility pop
 
 namespace detail {
 

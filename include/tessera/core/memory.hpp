@@ -24,7 +24,7 @@ inline constexpr std::size_t cache_line = 64;
 class Chunk {
  public:
   Chunk() = default;
-  explicit Chunk(std::size_t size) : size_(size) {
+  [[gnu::noinline]] explicit Chunk(std::size_t size) : size_(size) {
     if (size == 0) return;
     // Aligned by hand: glibc's aligned allocation splits its chunks and fragments the heap.
     const std::size_t alignment = size >= huge_page ? huge_page : cache_line;
@@ -56,7 +56,7 @@ class Chunk {
 class Heap {
  public:
   /// At least `size` bytes for a temporary, used before if possible.
-  Chunk borrow(std::size_t size) {
+  [[gnu::noinline]] Chunk borrow(std::size_t size) {
     const std::lock_guard<std::mutex> lock(mutex_);
     // Giving back must not allocate.
     spare_.reserve(max_spare);
@@ -71,7 +71,7 @@ class Heap {
     return Chunk(size + size / 4);
   }
 
-  void give_back(Chunk chunk) {
+  [[gnu::noinline]] void give_back(Chunk chunk) {
     const std::lock_guard<std::mutex> lock(mutex_);
     if (spare_.size() == max_spare) spare_.erase(spare_.begin());
     const auto place = first_of_at_least(chunk.size());
@@ -80,7 +80,7 @@ class Heap {
 
   /// `size` bytes, a multiple of the cache line, for part of a result. They outlive the heap, and are freed
   /// when the last part in their slab is.
-  std::shared_ptr<std::byte> keep(std::size_t size) {
+  [[gnu::noinline]] std::shared_ptr<std::byte> keep(std::size_t size) {
     const std::lock_guard<std::mutex> lock(mutex_);
     kept_ += size;
     const std::size_t slab_size =
@@ -97,7 +97,7 @@ class Heap {
     return {slab, slab->data() + std::exchange(used, used + size)};
   }
 
-  static std::shared_ptr<std::byte> alone(std::size_t size) {
+  [[gnu::noinline]] static std::shared_ptr<std::byte> alone(std::size_t size) {
     const auto chunk = std::make_shared<Chunk>(size);
     return {chunk, chunk->data()};
   }

@@ -12,12 +12,12 @@ namespace tessera::detail {
 
 class ProgressMeter {
  public:
-  ProgressMeter(const Options& options, std::string_view operation, double total_work)
+  [[gnu::noinline]] ProgressMeter(const Options& options, std::string_view operation, double total_work)
       : callback_(options.progress), operation_(operation), total_(total_work) {
     if (callback_) tell(0);
   }
 
-  void advance(double work) {
+  [[gnu::noinline]] void advance(double work) {
     if (!callback_) return;
     const std::lock_guard<std::mutex> lock(mutex_);
     done_ += work;
@@ -31,7 +31,7 @@ class ProgressMeter {
  private:
   static constexpr double step = 1e-3;
 
-  void tell(double fraction) {
+  [[gnu::noinline]] void tell(double fraction) {
     told_ = fraction;
     cancelled_ = cancelled_ || !callback_(Progress{operation_, fraction});
     if (cancelled_) throw Cancelled("the progress callback cancelled the operation");
@@ -47,7 +47,8 @@ class ProgressMeter {
 };
 
 /// The options for a step that takes an operation from the fraction `from` to the fraction `to`.
-inline Options as_stage(Options options, std::string_view operation, double from, double to) {
+[[gnu::noinline]] inline Options as_stage(Options options, std::string_view operation, double from,
+                                          double to) {
   if (!options.progress) return options;
   options.progress = [=, callback = std::move(options.progress)](const Progress& progress) {
     return callback(

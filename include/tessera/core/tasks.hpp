@@ -9,7 +9,6 @@
 #include <condition_variable>
 #include <cstddef>
 #include <exception>
-#include <functional>
 #include <mutex>
 #include <thread>
 #include <utility>
@@ -20,14 +19,15 @@
 #endif
 
 #include "tessera/core/errors.hpp"
+#include "tessera/core/function_ref.hpp"
 #include "tessera/core/memory.hpp"
-#include "tessera/core/work_meter.hpp"
+#include "tessera/core/observer.hpp"
 
 namespace tessera::detail {
 
 class Team {
  public:
-  using Task = std::function<void(std::size_t)>;
+  using Task = FunctionRef<void(std::size_t)>;
 
   /// The team that the calling thread works for, if any.
   static Team* current() { return position().team; }
@@ -36,7 +36,7 @@ class Team {
   static Heap* heap() { return position().heap; }
 
   /// Runs `body` on the calling thread, with `threads - 1` others taking the tasks that it forks.
-  static void run(int threads, const std::function<void()>& body) {
+  static void run(int threads, FunctionRef<void()> body) {
     Heap heap;
     const Enter alone({&heap});
     if (threads <= 1) return body();
@@ -104,8 +104,7 @@ class Team {
     Position previous_;
   };
 
-  template <class Body>
-  static std::exception_ptr attempt(const Body& body) {
+  static std::exception_ptr attempt(FunctionRef<void()> body) {
     try {
       body();
       return nullptr;
@@ -178,7 +177,7 @@ class Team {
 };
 
 /// Runs `body` with `Options::threads` threads behind `for_each_task`.
-inline void with_threads(int threads, const std::function<void()>& body) {
+[[gnu::noinline]] inline void with_threads(int threads, FunctionRef<void()> body) {
   if (threads < 0) {
     throw InvalidArgument(
         message("Options::threads is ", threads, "; give a positive number, or 0 for the default"));
@@ -190,16 +189,14 @@ inline void with_threads(int threads, const std::function<void()>& body) {
 }
 
 /// Whether dividing work into tasks has any effect.
-inline bool is_forking() { return Team::current() != nullptr || WorkMeter::current() != nullptr; }
+inline bool is_forking() { return Team::current() != nullptr || Observer::current() != nullptr; }
 
 /// Calls task(0) to task(count - 1), in parallel if there are threads and the work is `large` enough to
 /// share.
-template <class Task>
-void for_each_task(std::size_t count, bool large, const Task& task) {
+[[gnu::noinline]] inline void for_each_task(std::size_t count, bool large, Team::Task task) {
   if (large && count > 1 && is_forking()) {
-    const Team::Task erased = std::cref(task);
     Team* team = Team::current();
-    return team != nullptr ? team->fork(count, erased) : WorkMeter::current()->time_fork(count, erased);
+    return team != nullptr ? team->fork(count, task) : Observer::current()->on_fork(count, task);
   }
   for (std::size_t i = 0; i < count; ++i) task(i);
 }

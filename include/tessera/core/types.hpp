@@ -22,8 +22,9 @@ using Indices = Eigen::Map<const Eigen::VectorX<Index>>;
 
 namespace detail {
 
+/// Stored column by column, whatever Eigen's default is. Public signatures take and give `Eigen::MatrixX`.
 template <class Scalar>
-using Matrix = Eigen::MatrixX<Scalar>;
+using Matrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::ColMajor>;
 
 template <class Scalar>
 using RealOf = typename Eigen::NumTraits<Scalar>::Real;

@@ -29,7 +29,7 @@ bool runs_down(const View<T>& x) {
 }
 
 template <class Scalar>
-void set_zero(View<Scalar> x) {
+[[gnu::noinline]] void set_zero(View<Scalar> x) {
   if (x.empty()) return;
   if (runs_down(x)) x = x.transpose();
   if (x.col_step != 1) return for_each_entry(x, [&](Index i, Index j) { x.at(i, j) = 0; });
@@ -38,7 +38,14 @@ void set_zero(View<Scalar> x) {
 }
 
 template <class Scalar>
-void copy(View<Scalar> to, Input<Scalar> from) {
+[[gnu::noinline]] Matrix<Scalar> zeros(Index rows, Index cols) {
+  Matrix<Scalar> result(rows, cols);
+  set_zero(view(result));
+  return result;
+}
+
+template <class Scalar>
+[[gnu::noinline]] void copy(View<Scalar> to, Input<Scalar> from) {
   if (to.empty()) return;
   if (runs_down(to)) {
     to = to.transpose();
@@ -46,16 +53,16 @@ void copy(View<Scalar> to, Input<Scalar> from) {
   }
   const bool plain = to.col_step == 1 && !(is_complex<Scalar> && from.conjugated);
   if (plain && from.col_step == 1) {
-    kernels<Scalar>().copy(to, from);
+    product_kernels<Scalar>().copy(to, from);
   } else if (plain && from.row_step == 1 && to.rows > 1) {
-    kernels<Scalar>().transpose(to, from);
+    product_kernels<Scalar>().transpose(to, from);
   } else {
     for_each_entry(to, [&](Index i, Index j) { to.at(i, j) = from.value(i, j); });
   }
 }
 
 template <class Scalar>
-void scale(View<Scalar> x, Given<Scalar> factor) {
+[[gnu::noinline]] void scale(View<Scalar> x, Given<Scalar> factor) {
   if (factor == Scalar(1) || x.empty()) return;
   if (runs_down(x)) x = x.transpose();
   if (x.col_step == 1) return kernels<Scalar>().scale(x, factor);
@@ -64,7 +71,7 @@ void scale(View<Scalar> x, Given<Scalar> factor) {
 
 /// to += alpha from.
 template <class Scalar>
-void add(View<Scalar> to, Given<Scalar> alpha, Input<Scalar> from) {
+[[gnu::noinline]] void add(View<Scalar> to, Given<Scalar> alpha, Input<Scalar> from) {
   for_each_entry(to, [&](Index i, Index j) { to.at(i, j) += alpha * from.value(i, j); });
 }
 
@@ -83,7 +90,7 @@ void widen_add(View<Scalar> to, double factor, Input<Single<Scalar>> from) {
 }
 
 template <class T>
-Matrix<std::remove_const_t<T>> to_matrix(View<T> x) {
+[[gnu::noinline]] Matrix<std::remove_const_t<T>> to_matrix(View<T> x) {
   Matrix<std::remove_const_t<T>> result(x.rows, x.cols);
   copy(view(result), x);
   return result;
@@ -91,21 +98,22 @@ Matrix<std::remove_const_t<T>> to_matrix(View<T> x) {
 
 /// A copy with contiguous, aligned rows.
 template <class T>
-View<std::remove_const_t<T>> to_panel(View<T> x, Scratch& scratch) {
+[[gnu::noinline]] View<std::remove_const_t<T>> to_panel(View<T> x, Scratch& scratch) {
   const auto panel = scratch.panel<std::remove_const_t<T>>(x.rows, x.cols);
   copy(panel, x);
   return panel;
 }
 
-/// Books `count` multiplications with an addition each.
+/// Tells an observer of a product of m x k and k x n matrices.
 template <class Scalar>
-void count_products(Index count) {
-  WorkMeter::count((is_complex<Scalar> ? 8 : 2) * to_double(count));
+void count_product(Index m, Index k, Index n) {
+  if (Observer* observer = Observer::current())
+    observer->on_arithmetic((is_complex<Scalar> ? 8 : 2) * to_double(m) * to_double(k) * to_double(n));
 }
 
 /// Any product, cut into pieces that stay in cache and laid out as the kernel needs them.
 template <class Scalar>
-void multiply_in_pieces(const Gemm<Scalar>& g) {
+[[gnu::noinline]] void multiply_in_pieces(const Gemm<Scalar>& g) {
   constexpr Index piece = 192;
   for (Index p = 0; p < g.a.cols; p += piece) {
     const Index depth = std::min(piece, g.a.cols - p);
@@ -117,8 +125,8 @@ void multiply_in_pieces(const Gemm<Scalar>& g) {
         b = to_panel(b.conjugate(b.conjugated), scratch).conjugate(b.conjugated);
       for (Index i = 0; i < g.c.rows; i += piece) {
         const Index height = std::min(piece, g.c.rows - i);
-        kernels<Scalar>().gemm({g.c.block(i, j, height, width), g.a.block(i, p, height, depth), b, g.alpha,
-                                p == 0 ? g.write : Write::add});
+        product_kernels<Scalar>().gemm({g.c.block(i, j, height, width), g.a.block(i, p, height, depth), b,
+                                        g.alpha, p == 0 ? g.write : Write::add});
       }
     }
   }
@@ -127,21 +135,21 @@ void multiply_in_pieces(const Gemm<Scalar>& g) {
 /// c = alpha a b or c += alpha a b, where the rows or the columns of c are contiguous.
 /// The order of every sum depends only on the arguments.
 template <class Scalar>
-void multiply_into(View<Scalar> c, Write write, Given<Scalar> alpha, Input<Scalar> a, Input<Scalar> b,
-                   Index ahead = 0) {
+[[gnu::noinline]] void multiply_into(View<Scalar> c, Write write, Given<Scalar> alpha, Input<Scalar> a,
+                                     Input<Scalar> b, Index ahead = 0) {
   if (c.empty() || a.cols == 0) {
     if (write == Write::assign) set_zero(c);
     return;
   }
-  count_products<Scalar>(c.rows * c.cols * a.cols);
+  count_product<Scalar>(c.rows, a.cols, c.cols);
   const Gemm<Scalar> g = runs_down(c)
                              ? Gemm<Scalar>{c.transpose(), b.transpose(), a.transpose(), alpha, write, ahead}
                              : Gemm<Scalar>{c, a, b, alpha, write, ahead};
   if (g.c.rows == 1 && g.a.col_step == 1 && g.b.row_step == 1 && g.a.cols > 1)
-    return kernels<Scalar>().dots(g);
+    return product_kernels<Scalar>().dots(g);
   // The factors of a low-rank block are thin enough to be read in one go.
   const bool fits = std::max(g.a.cols, g.c.rows) <= 256 || (ahead != 0 && std::min(g.a.cols, g.c.rows) <= 64);
-  if (g.b.col_step == 1 && fits) return kernels<Scalar>().gemm(g);
+  if (g.b.col_step == 1 && fits) return product_kernels<Scalar>().gemm(g);
   multiply_in_pieces(g);
 }
 
@@ -169,9 +177,8 @@ RealOf<Scalar> squared_norm(const Scalar* x, Index size) {
 }
 
 /// The Frobenius norm at any scale. It is finite only if all entries are.
-template <class T>
-double norm(View<T> x) {
-  using Scalar = std::remove_const_t<T>;
+template <class Scalar>
+[[gnu::noinline]] double norm(View<const Scalar> x) {
   if (x.empty()) return 0;
   if (runs_down(x)) x = x.transpose();
   if (x.col_step == 1) {
@@ -188,6 +195,11 @@ double norm(View<T> x) {
   return largest * std::sqrt(sum);
 }
 
+template <class Scalar>
+double norm(View<Scalar> x) {
+  return norm(View<const Scalar>(x));
+}
+
 /// |Re x| + |Im x| for each entry of an Eigen vector, which takes no root.
 template <class Derived>
 auto sizes_of(const Eigen::MatrixBase<Derived>& x) {
@@ -200,7 +212,7 @@ auto sizes_of(const Eigen::MatrixBase<Derived>& x) {
 
 /// A power of two near 1 / size. Scaling by it is exact, and keeps squares within range.
 template <class Scalar>
-double normaliser(double size) {
+[[gnu::noinline]] double normaliser(double size) {
   constexpr int limit = std::numeric_limits<RealOf<Scalar>>::max_exponent - 3;
   return size > 0 ? std::ldexp(1.0, std::clamp(-std::ilogb(size), -limit, limit)) : 1.0;
 }

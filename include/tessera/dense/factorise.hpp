@@ -50,7 +50,8 @@ struct LeafFactors {
   Eigen::VectorX<Scalar> pivots;  ///< Their product is the determinant.
   Index failed_row = -1;          ///< The row of `a` whose pivot was no larger than its noise, if any.
 
-  explicit LeafFactors(Index size) : lower(Matrix<Scalar>::Zero(size, size)), order(size), pivots(size) {
+  [[gnu::noinline]] explicit LeafFactors(Index size)
+      : lower(zeros<Scalar>(size, size)), order(size), pivots(size) {
     std::iota(order.begin(), order.end(), Index{0});
   }
 
@@ -66,7 +67,7 @@ struct LeafFactors {
       f.pivots[k] = best == k ? a(k, k) : -a(k, k);
       for (Index i = k; i < n; ++i) f.lower(i, k) = i == k ? Scalar(1) : a(i, k) / a(k, k);
       f.eliminate(a, k, 1);
-      a.col(k).tail(n - k - 1).setZero();
+      set_zero(view(a).block(k + 1, k, n - k - 1, 1));
     }
     f.upper = std::move(a);
     return f;
@@ -79,9 +80,9 @@ struct LeafFactors {
       const RealOf<Scalar> pivot = std::real(a(k, k));
       if (!f.accept(k, static_cast<double>(pivot), noise)) return f;
       f.pivots[k] = pivot;
-      f.lower.col(k).tail(n - k) = a.col(k).tail(n - k) / std::sqrt(pivot);
-      f.lower(k, k) = std::sqrt(pivot);
-      a.row(k) = f.lower.col(k).adjoint();
+      const RealOf<Scalar> root = std::sqrt(pivot);
+      f.lower(k, k) = root;
+      for (Index i = k + 1; i < n; ++i) a(k, i) = conj_if(true, f.lower(i, k) = a(i, k) / root);
       f.eliminate(a, k, 1);
     }
     return f;
@@ -91,29 +92,16 @@ struct LeafFactors {
   static LeafFactors ldlt(Matrix<Scalar> a, bool hermitian, const Eigen::VectorXd& noise) {
     const Index n = a.rows();
     LeafFactors f(n);
-    f.middle = f.middle_inverse = f.lower;
+    f.middle = zeros<Scalar>(n, n);
+    f.middle_inverse = zeros<Scalar>(n, n);
     for (Index k = 0, size = 0; k < n; k += size) {
       size = f.bring_forward_symmetric_pivot(a, k);
       if (!f.accept(k, magnitude(a(k + size - 1, k)), noise)) return f;
-      auto d = f.middle.block(k, k, size, size);
-      auto inverse = f.middle_inverse.block(k, k, size, size);
-      d = a.block(k, k, size, size);
-      for (Index i = 0; i < size && hermitian; ++i) d(i, i) = std::real(d(i, i));
-      if (size == 1) {
-        f.pivots[k] = d(0, 0);
-        inverse(0, 0) = Scalar(1) / d(0, 0);
-      } else {
-        d(0, 1) = conj_if(hermitian, d(1, 0));
-        const RealOf<Scalar> unit = std::abs(d(1, 0));
-        const Scalar reduced = (d(0, 0) / unit) * (d(1, 1) / unit) - (d(0, 1) / unit) * (d(1, 0) / unit);
-        f.pivots.segment(k, 2) << unit, unit * reduced;
-        inverse << d(1, 1), -d(0, 1), -d(1, 0), d(0, 0);
-        inverse = inverse / unit * (Scalar(1) / (unit * reduced));
-      }
+      const View<const Scalar> inverse =
+          f.take_symmetric_pivot(view(a).block(k, k, size, size), k, hermitian);
       const Index rest = n - k - size;
-      f.lower.block(k, k, size, size).setIdentity();
       assign_product(view(f.lower).block(k + size, k, rest, size), view(a).block(k + size, k, rest, size),
-                     view(inverse));
+                     inverse);
       copy(view(a).block(k, k + size, size, rest),
            view(a).block(k + size, k, rest, size).transpose().conjugate(hermitian));
       f.eliminate(a, k, size);
@@ -127,18 +115,46 @@ struct LeafFactors {
     return failed_row < 0;
   }
 
-  void swap_rows(Matrix<Scalar>& a, Index i, Index j) {
-    a.row(i).swap(a.row(j));
-    lower.row(i).swap(lower.row(j));
+  [[gnu::noinline]] void swap_rows(Matrix<Scalar>& a, Index i, Index j) {
+    for (Index k = 0; k < a.cols(); ++k) {
+      std::swap(a(i, k), a(j, k));
+      std::swap(lower(i, k), lower(j, k));
+    }
     std::swap(order[i], order[j]);
   }
 
   /// The Schur complement of `size` pivots from k on.
-  void eliminate(Matrix<Scalar>& a, Index k, Index size) const {
+  [[gnu::noinline]] void eliminate(Matrix<Scalar>& a, Index k, Index size) const {
     const Index next = k + size;
     const Index rest = a.rows() - next;
     add_product(view(a).block(next, next, rest, rest), Scalar(-1), view(lower).block(next, k, rest, size),
                 view(a).block(k, next, size, rest));
+  }
+
+  /// Enters a pivot of order 1 or 2 at position k, and returns its inverse.
+  View<Scalar> take_symmetric_pivot(View<const Scalar> pivot, Index k, bool hermitian) {
+    const View<Scalar> d = view(middle).block(k, k, pivot.rows, pivot.rows);
+    const View<Scalar> inverse = view(middle_inverse).block(k, k, pivot.rows, pivot.rows);
+    for (Index i = 0; i < pivot.rows; ++i) {
+      d.at(i, i) = hermitian ? std::real(pivot.at(i, i)) : pivot.at(i, i);
+      lower(k + i, k + i) = 1;
+    }
+    if (pivot.rows == 1) {
+      pivots[k] = d.at(0, 0);
+      inverse.at(0, 0) = Scalar(1) / d.at(0, 0);
+      return inverse;
+    }
+    d.at(1, 0) = pivot.at(1, 0);
+    d.at(0, 1) = conj_if(hermitian, d.at(1, 0));
+    const RealOf<Scalar> unit = std::abs(d.at(1, 0));
+    const auto scaled = [&](Index i, Index j) { return d.at(i, j) / unit; };
+    pivots[k] = unit;
+    pivots[k + 1] = unit * (scaled(0, 0) * scaled(1, 1) - scaled(0, 1) * scaled(1, 0));
+    const Scalar reciprocal = Scalar(1) / pivots[k + 1];
+    for_each_entry(inverse, [&](Index i, Index j) {
+      inverse.at(i, j) = (i == j ? scaled(1 - i, 1 - j) : -scaled(i, j)) * reciprocal;
+    });
+    return inverse;
   }
 
   /// Moves the chosen pivot to position k, and returns its order.
@@ -156,7 +172,7 @@ struct LeafFactors {
     }
     const auto exchange = [&](Index i, Index j) {
       swap_rows(a, i, j);
-      a.col(i).swap(a.col(j));
+      for (Index p = 0; p < a.rows(); ++p) std::swap(a(p, i), a(p, j));
     };
     // (1 + sqrt(17)) / 8 minimises the bound on growth.
     const bool single = !(magnitude(a(diagonal, diagonal)) < 0.6404 * largest_off);

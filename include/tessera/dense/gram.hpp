@@ -23,7 +23,7 @@ template <class Scalar>
 Matrix<Scalar> upper_gram(View<const Scalar> x) {
   constexpr Index piece = 128;
   constexpr Index strip = 8;
-  Matrix<Scalar> result = Matrix<Scalar>::Zero(x.cols, x.cols);
+  Matrix<Scalar> result = zeros<Scalar>(x.cols, x.cols);
   for (Index i = 0; i < x.rows; i += piece) {
     Scratch scratch;
     View<const Scalar> rows = x.middle_rows(i, std::min(piece, x.rows - i));
@@ -49,11 +49,13 @@ struct GramFactor {
   static std::optional<GramFactor> of(View<const Scalar> x) {
     const Index k = x.cols;
     if (k == 0 || x.rows < 2 * k) return {};
-    GramFactor result{upper_gram(x), Matrix<Scalar>::Identity(k, k)};
+    GramFactor result{upper_gram(x), zeros<Scalar>(k, k)};
     Matrix<Scalar>& r = result.r;
-    const Eigen::VectorXd squares = r.diagonal().real().template cast<double>();
+    Eigen::VectorXd squares(k);
     const auto dot = kernels<Scalar>().dot;
     for (Index j = 0; j < k; ++j) {
+      squares[j] = static_cast<double>(std::real(r(j, j)));
+      result.inverse(j, j) = 1;
       const RealOf<Scalar> pivot = std::real(r(j, j)) - squared_norm(&r(0, j), j);
       if (!is_safe_square<Scalar>(squares[j]) || !(pivot > 0)) return {};
       r(j, j) = std::sqrt(pivot);
@@ -63,8 +65,11 @@ struct GramFactor {
       }
     }
     kernels<Scalar>().forward(view(r).transpose(), view(result.inverse).transpose());
-    result.condition =
-        std::sqrt(squares.dot(result.inverse.cwiseAbs2().rowwise().sum().template cast<double>()));
+    double sum = 0;
+    for (Index j = 0; j < k; ++j) {
+      for (Index i = 0; i <= j; ++i) sum += squares[i] * static_cast<double>(std::norm(result.inverse(i, j)));
+    }
+    result.condition = std::sqrt(sum);
     if (!(4 * std::sqrt(to_double(x.rows)) * epsilon<Scalar> * square(result.condition) <= 1e-3)) return {};
     return result;
   }

@@ -36,10 +36,10 @@ struct Destination {
   Scalar factor;
 };
 
+/// The kernels of a matrix product. They have a table of their own, since a program in double precision
+/// needs no others in single.
 template <class Scalar>
-struct Kernels {
-  using Real = RealOf<Scalar>;
-
+struct ProductKernels {
   /// Needs contiguous rows in b and c, and no dimension zero.
   void (*gemm)(const Gemm<Scalar>&);
   /// The same product where a is one contiguous row, and b has contiguous columns.
@@ -48,6 +48,13 @@ struct Kernels {
   void (*copy)(const View<Scalar>& to, const View<const Scalar>& from);
   /// Copies the stored numbers from contiguous columns to contiguous rows.
   void (*transpose)(const View<Scalar>& to, const View<const Scalar>& from);
+};
+
+/// All other kernels.
+template <class Scalar>
+struct Kernels {
+  using Real = RealOf<Scalar>;
+
   /// Writes each column of `from`, whose rows are contiguous, to a destination of its own.
   void (*scatter)(const Destination<Scalar>* to, const View<const Scalar>& from);
   /// x *= factor, for contiguous rows.
@@ -120,19 +127,29 @@ inline InstructionSet active_instruction_set() {
   return set;
 }
 
-template <class Scalar>
-Kernels<Scalar> kernels_for([[maybe_unused]] InstructionSet set) {
+/// The `Kernels` or `ProductKernels` of the active instruction set.
+template <class Scalar, class Table>
+[[gnu::noinline]] Table active_table() {
+  Table table{};
+  switch (active_instruction_set()) {
 #if defined(__x86_64__)
-  if (set == InstructionSet::avx512) return avx512::VectorKernels<Scalar>::table();
-  if (set == InstructionSet::avx2) return avx2::VectorKernels<Scalar>::table();
+    case InstructionSet::avx512: avx512::VectorKernels<Scalar>::enter(table); break;
+    case InstructionSet::avx2: avx2::VectorKernels<Scalar>::enter(table); break;
 #endif
-  return portable::VectorKernels<Scalar>::table();
+    default: portable::VectorKernels<Scalar>::enter(table);
+  }
+  return table;
+}
+
+template <class Scalar, class Table = Kernels<Scalar>>
+[[gnu::noinline]] const Table& kernels() {
+  static const Table table = active_table<Scalar, Table>();
+  return table;
 }
 
 template <class Scalar>
-const Kernels<Scalar>& kernels() {
-  static const Kernels<Scalar> table = kernels_for<Scalar>(active_instruction_set());
-  return table;
+const ProductKernels<Scalar>& product_kernels() {
+  return kernels<Scalar, ProductKernels<Scalar>>();
 }
 
 }  // namespace tessera::detail

@@ -16,10 +16,10 @@ namespace tessera::detail {
 template <class Scalar>
 class Columns {
  public:
-  explicit Columns(Index rows, Index capacity = 0)
+  [[gnu::noinline]] explicit Columns(Index rows, Index capacity = 0)
       : rows_(rows), step_(odd_lines<Scalar>(rows)), capacity_(capacity), buffer_(step_ * capacity) {}
 
-  explicit Columns(View<const Scalar> from) : Columns(from.rows, from.cols) {
+  [[gnu::noinline]] explicit Columns(View<const Scalar> from) : Columns(from.rows, from.cols) {
     size_ = from.cols;
     copy(all(), from);
   }
@@ -30,7 +30,7 @@ class Columns {
   void keep(Index count) { size_ = count; }
 
   /// Appends an uninitialised column. Earlier views may dangle.
-  View<Scalar> append() {
+  [[gnu::noinline]] View<Scalar> append() {
     if (size_ == capacity_) {
       capacity_ = std::max<Index>(32, 2 * capacity_);
       Buffer<Scalar> larger(step_ * capacity_);
@@ -51,7 +51,7 @@ class Columns {
 
 /// x -= q q^H x for orthonormal columns q.
 template <class Scalar>
-void project_out(View<Scalar> x, Input<Scalar> q) {
+[[gnu::noinline]] void project_out(View<Scalar> x, Input<Scalar> q) {
   if (q.cols == 0) return;
   Scratch scratch;
   const View<Scalar> along = scratch.panel<Scalar>(q.cols, x.cols);
@@ -86,23 +86,24 @@ double append_orthonormal(Columns<Scalar>& basis, Input<Scalar> x) {
 template <class Scalar>
 class Remainder {
  public:
-  explicit Remainder(View<const Scalar> from) : columns_(from), weights_(from.cols), removed_(from.cols) {
+  [[gnu::noinline]] explicit Remainder(View<const Scalar> from)
+      : columns_(from), weights_(from.cols), removed_(from.cols) {
     weigh();
   }
 
   /// The Frobenius norm.
-  double norm() const { return std::sqrt(static_cast<double>(weights_.sum())); }
+  [[gnu::noinline]] double norm() const { return std::sqrt(static_cast<double>(weights_.sum())); }
 
   /// Removes the span of the orthonormal columns `q`.
-  void remove_span(View<const Scalar> q) {
+  [[gnu::noinline]] void remove_span(View<const Scalar> q) {
     if (q.cols == 0) return;
     project_out(columns_.all(), q);
     weigh();
   }
 
   /// Removes the unit vector `q`.
-  void remove(View<const Scalar> q) {
-    count_products<Scalar>(2 * q.rows * columns_.size());
+  [[gnu::noinline]] void remove(View<const Scalar> q) {
+    count_product<Scalar>(2, q.rows, columns_.size());
     kernels<Scalar>().deflate(columns_.all(), q.data, removed_.data(), weights_.data());
   }
 
@@ -110,7 +111,7 @@ class Remainder {
   View<const Scalar> last_removed() const { return view(removed_).transpose(); }
 
   /// Appends the direction of the longest column to `basis` and removes it. False if no direction is left.
-  bool move_pivot_to(Columns<Scalar>& basis) {
+  [[gnu::noinline]] bool move_pivot_to(Columns<Scalar>& basis) {
     for (;;) {
       RealOf<Scalar>* pivot = std::max_element(weights_.data(), weights_.data() + weights_.size());
       if (weights_.size() == 0 || !(*pivot > 0)) return false;
@@ -122,7 +123,7 @@ class Remainder {
   }
 
  private:
-  void weigh() {
+  [[gnu::noinline]] void weigh() {
     const View<Scalar> x = columns_.all();
     for (Index j = 0; j < x.cols; ++j) weights_[j] = squared_norm(x.col(j).data, x.rows);
   }
@@ -140,7 +141,7 @@ struct PivotedQr {
   double remainder = 0;  ///< |e|
 
   /// Stops once |e| is at most `tolerance`.
-  PivotedQr(View<const Scalar> a, double tolerance)
+  [[gnu::noinline]] PivotedQr(View<const Scalar> a, double tolerance)
       : basis(a.rows, std::min({a.rows, a.cols, Index{128}})),
         coefficients(a.cols, std::min({a.rows, a.cols, Index{128}})) {
     Remainder<Scalar> rest(a);

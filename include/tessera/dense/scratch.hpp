@@ -5,45 +5,53 @@
 #include <cstddef>
 #include <memory>
 #include <utility>
-#include <vector>
 
+#include "tessera/core/shared.hpp"
 #include "tessera/core/tasks.hpp"
 #include "tessera/dense/view.hpp"
 
 namespace tessera::detail {
 
-/// Uninitialised numbers that start on a cache line, and that do not outlive the current operation.
-template <class T>
-class Buffer {
+/// A chunk that does not outlive the current operation. A large one is borrowed from the heap of that.
+class Loan {
  public:
-  explicit Buffer(Index count = 0) {
-    const std::size_t size = to_size(count) * sizeof(T);
-    if (size >= 65536) heap_ = Team::heap();
-    chunk_ = heap_ != nullptr ? heap_->borrow(size) : Chunk(size);
-  }
-  Buffer(Buffer&& other) noexcept
-      : heap_(std::exchange(other.heap_, nullptr)), chunk_(std::move(other.chunk_)) {}
-  Buffer& operator=(Buffer&& other) noexcept {
+  [[gnu::noinline]] explicit Loan(std::size_t size)
+      : heap_(size >= 65536 ? Team::heap() : nullptr),
+        chunk_(heap_ != nullptr ? heap_->borrow(size) : Chunk(size)) {}
+  Loan(Loan&& other) noexcept : heap_(std::exchange(other.heap_, nullptr)), chunk_(std::move(other.chunk_)) {}
+  Loan& operator=(Loan&& other) noexcept {
     std::swap(heap_, other.heap_);
     std::swap(chunk_, other.chunk_);
     return *this;
   }
-  ~Buffer() {
+  [[gnu::noinline]] ~Loan() {
     if (heap_ != nullptr) heap_->give_back(std::move(chunk_));
   }
 
-  T* data() const { return reinterpret_cast<T*>(chunk_.data()); }
+  std::byte* data() const { return chunk_.data(); }
 
  private:
-  Heap* heap_ = nullptr;
+  Heap* heap_;
   Chunk chunk_;
+};
+
+/// Uninitialised numbers that start on a cache line, and that do not outlive the current operation.
+template <class T>
+class Buffer {
+ public:
+  explicit Buffer(Index count = 0) : loan_(to_size(count) * sizeof(T)) {}
+
+  T* data() const { return reinterpret_cast<T*>(loan_.data()); }
+
+ private:
+  Loan loan_;
 };
 
 /// Uninitialised numbers that start on a cache line, for a result.
 template <class T>
 class Storage {
  public:
-  explicit Storage(Index count = 0) : bytes_(bytes_for(count)) {
+  [[gnu::noinline]] explicit Storage(Index count = 0) : bytes_(bytes_for(count)) {
     if (count > 0) memory_ = Team::heap() != nullptr ? Team::heap()->keep(bytes_) : Heap::alone(bytes_);
   }
 
@@ -60,7 +68,7 @@ class Storage {
 
  private:
   std::size_t bytes_;
-  std::shared_ptr<std::byte> memory_;
+  Shared<std::byte> memory_;
 };
 
 /// The row length of a scratch panel: whole cache lines, except for a single vector.
@@ -83,44 +91,73 @@ class Scratch {
   Scratch() : stack_(thread_stack()), mark_(stack_.used) {}
   Scratch(const Scratch&) = delete;
   Scratch& operator=(const Scratch&) = delete;
-  ~Scratch() { stack_.used = mark_; }
+  [[gnu::noinline]] ~Scratch() { stack_.used = mark_; }
 
   /// An uninitialised panel whose rows are contiguous.
   template <class Scalar>
   View<Scalar> panel(Index rows, Index cols) {
     const Index step = padded<Scalar>(cols);
-    return {array<Scalar>(rows * step), rows, cols, step, 1, false};
+    return {static_cast<Scalar*>(take(to_size(rows) * to_size(step) * sizeof(Scalar))),
+            rows,
+            cols,
+            step,
+            1,
+            false};
   }
 
   /// `count` uninitialised values of a trivial type.
   template <class T>
   T* array(Index count) {
-    return static_cast<T*>(take(count * to_index(sizeof(T))));
+    return static_cast<T*>(take(to_size(count) * sizeof(T)));
   }
 
  private:
-  static constexpr Index capacity = Index{1} << 20U;
-
+  /// It has no destructor, so it can still be read when those of static objects run. By then its memory is
+  /// gone, and all panels come from the heap.
   struct Stack {
-    Chunk memory{to_size(capacity)};
-    Index used = 0;
+    std::byte* memory = nullptr;
+    std::size_t used = 0;
+    bool opened = false;
   };
+
+  /// Gives a stack its memory until the thread ends.
+  struct StackMemory {
+    Chunk chunk{capacity};
+
+    StackMemory() { thread_stack() = {chunk.data(), 0, true}; }
+    StackMemory(const StackMemory&) = delete;
+    StackMemory& operator=(const StackMemory&) = delete;
+    ~StackMemory() { thread_stack().memory = nullptr; }
+  };
+
+  struct Overflow {
+    Loan loan;
+    std::unique_ptr<Overflow> earlier;
+  };
+
+  static constexpr std::size_t capacity = std::size_t{1} << 20U;
 
   static Stack& thread_stack() {
     thread_local Stack stack;
     return stack;
   }
 
-  void* take(Index bytes) {
-    if (bytes > capacity - stack_.used) return overflow_.emplace_back(bytes).data();
-    void* start = stack_.memory.data() + stack_.used;
-    stack_.used += round_up(bytes, to_index(cache_line));
+  [[gnu::noinline]] void* take(std::size_t bytes) {
+    if (!stack_.opened) {
+      thread_local const StackMemory memory;
+    }
+    if (stack_.memory == nullptr || bytes > capacity - stack_.used) {
+      overflow_ = std::make_unique<Overflow>(Overflow{Loan(bytes), std::move(overflow_)});
+      return overflow_->loan.data();
+    }
+    void* start = stack_.memory + stack_.used;
+    stack_.used += (bytes + cache_line - 1) / cache_line * cache_line;
     return start;
   }
 
   Stack& stack_;
-  Index mark_;
-  std::vector<Buffer<std::byte>> overflow_;
+  std::size_t mark_;
+  std::unique_ptr<Overflow> overflow_;
 };
 
 }  // namespace tessera::detail

@@ -1,11 +1,9 @@
 // Singular values and right singular vectors, by one-sided Jacobi after two pivoted QRs.
 #pragma once
 
-#include <algorithm>
 #include <cmath>
-#include <numeric>
-#include <vector>
 
+#include "tessera/core/sorting.hpp"
 #include "tessera/dense/qr.hpp"
 
 namespace tessera::detail {
@@ -67,15 +65,12 @@ struct RightSvd {
     copy(w, second.q());
     const Eigen::VectorXd weights = orthogonalise_by_rotations(stacked, height, max_cosine);
 
-    std::vector<Index> order(to_size(count));
-    std::iota(order.begin(), order.end(), Index{0});
-    std::sort(order.begin(), order.end(),
-              [&](Index i, Index j) { return weights[i] != weights[j] ? weights[i] > weights[j] : i < j; });
+    const Eigen::VectorX<Index> order = falling_order(weights.data(), count);
     vectors.resize(a.cols, count);
     values.resize(count);
     for (Index j = 0; j < count; ++j) {
-      copy(view(vectors).col(j), w.col(order[to_size(j)]));
-      values[j] = std::sqrt(weights[order[to_size(j)]]);
+      copy(view(vectors).col(j), w.col(order[j]));
+      values[j] = std::sqrt(weights[order[j]]);
     }
   }
 };

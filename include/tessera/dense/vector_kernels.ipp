@@ -11,9 +11,9 @@ struct VectorKernels {
   static constexpr int lanes = S::lanes;
   static constexpr int parts = is_complex<Scalar> ? 2 : 1;
 
-  static Kernels<Scalar> table() {
-    return {gemm,  dots,    copy, transpose, scatter, scale, narrow,
-            widen, lengths, dot,  deflate,   forward, rotate};
+  static void enter(ProductKernels<Scalar>& table) { table = {gemm, dots, copy, transpose}; }
+  static void enter(Kernels<Scalar>& table) {
+    table = {scatter, scale, narrow, widen, lengths, dot, deflate, forward, rotate};
   }
 
   static const Real* reals(const Scalar* p) { return reinterpret_cast<const Real*>(p); }

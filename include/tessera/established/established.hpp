@@ -136,7 +136,7 @@ struct Pairwise : detail::TermPolicy {
       detail::Compressed<Scalar> term =
           convert(detail::SumExpression<Scalar>(sum.row(), sum.col(), {summand}), budget);
       if (term.dense.size() > 0) {
-        term.factors = {std::move(term.dense), Eigen::MatrixX<Scalar>::Identity(sum.cols(), sum.cols())};
+        term.factors = {std::move(term.dense), detail::Matrix<Scalar>::Identity(sum.cols(), sum.cols())};
       }
       total = detail::add_and_truncate(total, view(term.factors.left), view(term.factors.right), budget);
     }
@@ -168,7 +168,7 @@ struct Pairwise : detail::TermPolicy {
       const Index left_start = child.row().offset() - pair.row().offset();
       const Index right_start = child.col().offset() - pair.col().offset();
       detail::LowRank<Scalar>& group = right_start == 0 ? first : others;
-      const auto append = [](Eigen::MatrixX<Scalar>& to, const Eigen::MatrixX<Scalar>& from, Index start) {
+      const auto append = [](detail::Matrix<Scalar>& to, const detail::Matrix<Scalar>& from, Index start) {
         to.conservativeResize(Eigen::NoChange, to.cols() + from.cols());
         const auto added = detail::view(to).middle_cols(to.cols() - from.cols(), from.cols());
         detail::set_zero(added);

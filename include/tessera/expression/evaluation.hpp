@@ -26,7 +26,7 @@ inline Index inner_max_rank(const Accuracy& accuracy) {
 
 /// The symmetry that a plain sum of matrices has because all of them do.
 template <class Scalar>
-Symmetry evident_symmetry(const Polynomial<Scalar>& expression) {
+[[gnu::cold]] Symmetry evident_symmetry(const Polynomial<Scalar>& expression) {
   Symmetry found = Symmetry::general;
   bool real_weights = true;
   for (const Monomial<Scalar>& monomial : expression.monomials) {
@@ -42,15 +42,17 @@ Symmetry evident_symmetry(const Polynomial<Scalar>& expression) {
 
 /// The distance of an expression from its mirror image.
 template <class Scalar>
-double asymmetry_of(const Polynomial<Scalar>& expression, Symmetry symmetry, std::uint64_t seed) {
+[[gnu::cold]] double asymmetry_of(const Polynomial<Scalar>& expression, Symmetry symmetry,
+                                  std::uint64_t seed) {
   return root_mean_square(probe(expression.minus(expression.as(mirror(symmetry))), seed, 8), 0);
 }
 
 /// The error made by mirroring the lower half of `expression`. Throws if that is more than the request and
 /// the operands' own errors explain. `what` needs the symmetry.
 template <class Scalar>
-double checked_asymmetry(const Polynomial<Scalar>& expression, Symmetry symmetry, const Accuracy& accuracy,
-                         std::uint64_t seed, const std::string& what) {
+[[gnu::cold]] double checked_asymmetry(const Polynomial<Scalar>& expression, Symmetry symmetry,
+                                       const Accuracy& accuracy, std::uint64_t seed,
+                                       const std::string& what) {
   const Symmetry evident = evident_symmetry(expression);
   if (evident == symmetry || (!is_complex<Scalar> && evident != Symmetry::general)) return 0;
   double explained = accuracy.absolute_tolerance();
@@ -80,7 +82,7 @@ double checked_asymmetry(const Polynomial<Scalar>& expression, Symmetry symmetry
 /// in each entry, and the factors still to come magnify that. Sizes are logarithms, as they need not fit in a
 /// double.
 template <class Scalar>
-double underflow_error(const Polynomial<Scalar>& expression) {
+[[gnu::cold]] double underflow_error(const Polynomial<Scalar>& expression) {
   using Limits = std::numeric_limits<RealOf<Scalar>>;
   const double entries = to_double(expression.rows->size()) * to_double(expression.cols->size());
   double total = 0;
@@ -104,8 +106,8 @@ double underflow_error(const Polynomial<Scalar>& expression) {
 /// The report on `result`, the value of `expression`, whose blocks add up to `summary`. Their difference is
 /// probed where the blocks do not know their errors well enough.
 template <class Expression, class Scalar>
-Report checked_report(const Accuracy& accuracy, Summary summary, const Expression& expression,
-                      const MatrixData<Scalar>& result, std::uint64_t seed) {
+[[gnu::cold]] Report checked_report(const Accuracy& accuracy, Summary summary, const Expression& expression,
+                                    const MatrixData<Scalar>& result, std::uint64_t seed) {
   // The blocks only guess at their rounding errors, which is not enough where those may decide.
   const double wanted = allowed_error(accuracy, summary.norm);
   const bool near_rounding = wanted > summary.rounding && wanted < 16 * floor_factor * summary.rounding;
@@ -129,8 +131,8 @@ class Evaluation {
   Evaluation(std::string_view operation, Options options, const Policy& policy)
       : operation_(operation), options_(std::move(options)), policy_(policy) {}
 
-  MatrixData<Scalar> run(const Polynomial<Scalar>& expression, const Partition& partition,
-                         const Accuracy& accuracy, Symmetry symmetry) const {
+  [[gnu::cold]] MatrixData<Scalar> run(const Polynomial<Scalar>& expression, const Partition& partition,
+                                       const Accuracy& accuracy, Symmetry symmetry) const {
     double asymmetry = 0;
     if (symmetry != Symmetry::general) {
       require_square(partition, message("a ", name_of(symmetry), " expression"));
@@ -169,8 +171,8 @@ class Evaluation {
   /// The part of the tolerance that goes to inner products.
   static constexpr double inner_share = 0.25;
 
-  BlockRef<Scalar> recurse(const Polynomial<Scalar>& pairs, const Partition& partition,
-                           Context& context) const {
+  [[gnu::cold]] BlockRef<Scalar> recurse(const Polynomial<Scalar>& pairs, const Partition& partition,
+                                         Context& context) const {
     const Cluster& row = partition.rows()->root();
     const Cluster& col = partition.cols()->root();
     BlockRef<Scalar> identity;
@@ -186,7 +188,8 @@ class Evaluation {
 
   /// Evaluates products from the right until none has more than two factors. An error in an inner product
   /// grows by at most the spectral norms of the factors to its left, so its tolerance is divided by those.
-  Polynomial<Scalar> shortened(Polynomial<Scalar> expression, double allowed, Index max_rank) const {
+  [[gnu::cold]] Polynomial<Scalar> shortened(Polynomial<Scalar> expression, double allowed,
+                                             Index max_rank) const {
     double count = 0;
     for (const Monomial<Scalar>& monomial : expression.monomials) {
       count += std::max(0.0, static_cast<double>(monomial.factors.size()) - 2);

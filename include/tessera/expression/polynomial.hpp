@@ -28,10 +28,16 @@ void require_no_underflow(double a, double b) {
 }
 
 template <class Scalar>
-Scalar product_of_weights(Scalar a, Scalar b) {
+[[gnu::noinline]] Scalar product_of_weights(Scalar a, Scalar b) {
   require_no_underflow<Scalar>(magnitude(a), magnitude(b));
   require_no_overflow(magnitude(a * b));
   return a * b;
+}
+
+/// The one way in which the lists of a polynomial grow, since each other way would be compiled for each list.
+template <class T>
+[[gnu::noinline]] T& append(std::vector<T>& list, const Given<T>& item) {
+  return list.emplace_back(item);
 }
 
 template <class ScalarType>
@@ -43,18 +49,29 @@ struct Polynomial {
   std::vector<Monomial<Scalar>> monomials;
   std::vector<Partition> partitions;  ///< Of the operands, from left to right.
 
+  Polynomial() = default;
+  [[gnu::noinline]] Polynomial(TreePointer row_tree, TreePointer col_tree,
+                               std::vector<Monomial<Scalar>> terms, std::vector<Partition> operands)
+      : rows(std::move(row_tree)),
+        cols(std::move(col_tree)),
+        monomials(std::move(terms)),
+        partitions(std::move(operands)) {}
+  Polynomial(Polynomial&&) noexcept = default;
+  Polynomial& operator=(const Polynomial&) = default;
+  Polynomial& operator=(Polynomial&&) noexcept = default;
+  [[gnu::noinline]] Polynomial(const Polynomial&) = default;
+  [[gnu::noinline]] ~Polynomial() = default;
+
   static Polynomial of(const MatrixData<Scalar>& matrix) { return product_of({&matrix}); }
 
-  static Polynomial product_of(std::initializer_list<const MatrixData<Scalar>*> factors) {
+  [[gnu::noinline]] static Polynomial product_of(std::initializer_list<const MatrixData<Scalar>*> factors) {
     Polynomial result{(*factors.begin())->partition.rows(), {}, {}, {}};
-    Monomial<Scalar>& monomial = result.monomials.emplace_back(Monomial<Scalar>{Scalar(1), {}});
-    monomial.factors.reserve(factors.size());
-    result.partitions.reserve(factors.size());
+    Monomial<Scalar>& monomial = append(result.monomials, {Scalar(1), {}});
     for (const MatrixData<Scalar>* factor : factors) {
       if (result.cols) result.require_follower(*factor->partition.rows());
       result.cols = factor->partition.cols();
-      monomial.factors.push_back(*factor);
-      result.partitions.push_back(factor->partition);
+      append(monomial.factors, *factor);
+      append(result.partitions, factor->partition);
     }
     return result;
   }
@@ -69,7 +86,7 @@ struct Polynomial {
     return monomials.size() == 1 && monomials[0].alpha == Scalar(1) && monomials[0].factors.size() == 1;
   }
 
-  Polynomial times(Scalar factor) const {
+  [[gnu::noinline]] Polynomial times(Scalar factor) const {
     if (!is_finite(factor)) throw InvalidArgument(message("a matrix was multiplied by ", factor));
     Polynomial result = *this;
     for (Monomial<Scalar>& monomial : result.monomials)
@@ -77,32 +94,32 @@ struct Polynomial {
     return result;
   }
 
-  Polynomial plus(const Polynomial& other) const {
+  [[gnu::noinline]] Polynomial plus(const Polynomial& other) const {
     require_same_tree(*rows, *other.rows, "the rows of the two sides of a sum");
     require_same_tree(*cols, *other.cols, "the columns of the two sides of a sum");
     Polynomial result = *this;
-    result.monomials.insert(result.monomials.end(), other.monomials.begin(), other.monomials.end());
-    result.partitions.insert(result.partitions.end(), other.partitions.begin(), other.partitions.end());
+    for (const Monomial<Scalar>& monomial : other.monomials) append(result.monomials, monomial);
+    for (const Partition& partition : other.partitions) append(result.partitions, partition);
     return result;
   }
 
-  Polynomial minus(const Polynomial& other) const { return plus(other.times(Scalar(-1))); }
+  [[gnu::noinline]] Polynomial minus(const Polynomial& other) const { return plus(other.times(Scalar(-1))); }
 
-  Polynomial times(const Polynomial& other) const {
+  [[gnu::noinline]] Polynomial times(const Polynomial& other) const {
     require_follower(*other.rows);
     Polynomial result{rows, other.cols, {}, partitions};
-    result.partitions.insert(result.partitions.end(), other.partitions.begin(), other.partitions.end());
+    for (const Partition& partition : other.partitions) append(result.partitions, partition);
     for (const Monomial<Scalar>& left : monomials) {
       for (const Monomial<Scalar>& right : other.monomials) {
-        Monomial<Scalar>& both = result.monomials.emplace_back(left);
+        Monomial<Scalar>& both = append(result.monomials, left);
         both.alpha = product_of_weights(left.alpha, right.alpha);
-        both.factors.insert(both.factors.end(), right.factors.begin(), right.factors.end());
+        for (const MatrixData<Scalar>& factor : right.factors) append(both.factors, factor);
       }
     }
     return result;
   }
 
-  Polynomial as(Orientation orientation) const {
+  [[gnu::noinline]] Polynomial as(Orientation orientation) const {
     Polynomial result = *this;
     for (Monomial<Scalar>& monomial : result.monomials) {
       monomial.alpha = conj_if(orientation.conjugated, monomial.alpha);
@@ -116,7 +133,7 @@ struct Polynomial {
   }
 
   /// y += scale * this * x.
-  void add_applied_to(View<Scalar> y, Scalar scale, View<const Scalar> x) const {
+  [[gnu::noinline]] void add_applied_to(View<Scalar> y, Scalar scale, View<const Scalar> x) const {
     for (const Monomial<Scalar>& monomial : monomials) {
       Scratch scratch;
       View<const Scalar> current = x;
@@ -134,7 +151,7 @@ struct Polynomial {
     }
   }
 
-  std::uint64_t fingerprint() const {
+  [[gnu::noinline]] std::uint64_t fingerprint() const {
     std::uint64_t result = 0;
     for (const Monomial<Scalar>& monomial : monomials) {
       result = hash(result, bits_of(magnitude(monomial.alpha)));
@@ -145,7 +162,7 @@ struct Polynomial {
   }
 
   /// The partition of the first operand on the trees `row_tree` and `col_tree`, or else the default one.
-  Partition partition_on(const TreePointer& row_tree, const TreePointer& col_tree) const {
+  [[gnu::noinline]] Partition partition_on(const TreePointer& row_tree, const TreePointer& col_tree) const {
     // Trees on different points may be alike in shape, but the far blocks of one say nothing of the other's.
     const auto is_on = [](const Tree& a, const Tree& b) {
       return a.root().shares_tree_with(b.root()) && is_same_tree(a, b);

@@ -11,7 +11,7 @@ namespace tessera::detail {
 
 /// `expression` times `x`.
 template <class Expression, class Scalar = typename Expression::Scalar>
-Matrix<Scalar> image_of(const Expression& expression, Input<Scalar> x) {
+[[gnu::noinline]] Matrix<Scalar> image_of(const Expression& expression, Input<Scalar> x) {
   Scratch scratch;
   const View<Scalar> y = scratch.panel<Scalar>(expression.rows->size(), x.cols);
   set_zero(y);
@@ -28,7 +28,7 @@ Matrix<Scalar> unseen_vectors(const Polynomial<Scalar>& expression, std::uint64_
 
 /// `expression` times `count` such vectors.
 template <class Expression, class Scalar = typename Expression::Scalar>
-Matrix<Scalar> probe(const Expression& expression, std::uint64_t seed, Index count) {
+[[gnu::noinline]] Matrix<Scalar> probe(const Expression& expression, std::uint64_t seed, Index count) {
   return image_of(expression, view(unseen_vectors(expression, seed, count)).transpose());
 }
 
@@ -38,13 +38,15 @@ template <class Scalar>
 Matrix<Scalar> probe_difference(const Polynomial<Scalar>& a, const Polynomial<Scalar>& b, std::uint64_t seed,
                                 Index count) {
   const Matrix<Scalar> x = unseen_vectors(a.minus(b), seed, count);
-  return image_of(a, view(x).transpose()) - image_of(b, view(x).transpose());
+  Matrix<Scalar> difference = image_of(a, view(x).transpose());
+  add(view(difference), Scalar(-1), view(image_of(b, view(x).transpose())));
+  return difference;
 }
 
 /// The root of the mean squared length of two or more columns, with that mean moved by `errors` standard
 /// errors.
 template <class Scalar>
-double root_mean_square(const Matrix<Scalar>& images, double errors) {
+[[gnu::noinline]] double root_mean_square(const Matrix<Scalar>& images, double errors) {
   const double total = norm(view(images));
   if (total == 0) return 0;
   const double count = to_double(images.cols());
@@ -63,13 +65,14 @@ double norm_from_above(const Expression& expression, std::uint64_t seed) {
 /// An estimate that errs on the low side, as the base of a tolerance should. Probes alone scatter widely
 /// where a few singular values dominate, so those are taken exactly, and the probes see only the rest.
 template <class Expression, class Scalar = typename Expression::Scalar>
-double norm_from_below(const Expression& expression, std::uint64_t seed, double standard_errors = 4) {
+[[gnu::noinline]] double norm_from_below(const Expression& expression, std::uint64_t seed,
+                                         double standard_errors = 4) {
   constexpr Index half = 12;
   Matrix<Scalar> images = probe(expression, seed, 2 * half);
   const double factor = normaliser<Scalar>(norm(view(images)));
-  images *= from_real<RealOf<Scalar>>(factor);
+  scale(view(images), from_real<Scalar>(factor));
   const PivotedQr<Scalar> range(view(images).middle_cols(0, half), 0);
-  Matrix<Scalar> rest = images.rightCols(half);
+  Matrix<Scalar> rest = to_matrix(view(images).middle_cols(half, half));
   project_out(view(rest), range.q());
   return std::hypot(norm(view(image_of(expression.as(as_adjoint), range.q()))),
                     root_mean_square(rest, -standard_errors) / factor);

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-
 #include <cstdint>
 #include <cstring>
 #include <filesystem>
@@ -25,6 +24,10 @@ void swap_if_big_endian([[maybe_unused]] char* bytes, [[maybe_unused]] std::size
   }
 }
 
+/// Files hold indices in 64 bits, however many Eigen's have.
+template <class T>
+inline constexpr bool is_short_index = std::is_same_v<T, Index> && sizeof(T) < sizeof(std::int64_t);
+
 class Writer {
  public:
   /// `expected` is about the number of bytes to come. Without a stream, they are only summed up.
@@ -34,6 +37,10 @@ class Writer {
   template <class T>
   void write(const T* values, Index count) {
     if (count == 0) return;
+    if constexpr (is_short_index<T>) {
+      for (Index i = 0; i < count; ++i) put<std::int64_t>(values[i]);
+      return;
+    }
     const std::size_t size = to_size(count) * sizeof(T);
     pending_.append(reinterpret_cast<const char*>(values), size);
     swap_if_big_endian<T>(&pending_[pending_.size() - size], size);
@@ -129,6 +136,10 @@ class Reader {
 
   template <class T>
   void read(T* values, Index count) {
+    if constexpr (is_short_index<T>) {
+      for (Index i = 0; i < count; ++i) values[i] = get_size(unlimited);
+      return;
+    }
     require_room(to_size(count), sizeof(T));
     const std::size_t bytes = to_size(count) * sizeof(T);
     file_.read(values, bytes);
@@ -148,7 +159,7 @@ class Reader {
   Index get_size(Index limit) {
     const auto value = get<std::int64_t>();
     require(value >= 0 && value <= limit, "a size is out of range");
-    return value;
+    return static_cast<Index>(value);
   }
 
   /// A code below `count`.

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstdint>
 #include <filesystem>
 #include <string>
 
@@ -83,16 +84,21 @@ class BlockPicture {
                            : message("rank ", first, " to ", last);
   }
 
+  /// The product may not fit in a `long`, which has 32 bits on Windows.
+  static long scaled(std::int64_t position, long extent, Index size) {
+    return static_cast<long>(position * extent / size);
+  }
+
   static std::string cell(long x, long y, long width, long height) {
     return message('M', x, ' ', y, 'h', width, 'v', height, 'h', -width, 'z');
   }
 
   template <class Scalar>
   void draw(const BlockView<Scalar>& block) {
-    const long x = block.col().offset() * width_ / cols_;
-    const long y = block.row().offset() * height_ / rows_;
-    const long width = (block.col().offset() + block.col().size()) * width_ / cols_ - x;
-    const long height = (block.row().offset() + block.row().size()) * height_ / rows_ - y;
+    const long x = scaled(block.col().offset(), width_, cols_);
+    const long y = scaled(block.row().offset(), height_, rows_);
+    const long width = scaled(block.col().offset() + block.col().size(), width_, cols_) - x;
+    const long height = scaled(block.row().offset() + block.row().size(), height_, rows_) - y;
     if (block.is_split() && std::max(width, height) >= finest_) {
       for (std::size_t i = 0; i < part_count(block.row()); ++i) {
         for (std::size_t j = 0; j < part_count(block.col()); ++j) draw(block.child(i, j));

@@ -1,6 +1,7 @@
 // Cluster trees and partitions in a saved file. docs/file-format.md gives the layout.
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <numeric>
 #include <utility>
@@ -9,8 +10,6 @@
 #include "tessera/tree/partition.hpp"
 
 namespace tessera::detail {
-
-static_assert(sizeof(Index) == sizeof(std::int64_t), "saved files hold 64-bit indices");
 
 inline void write_cluster(Writer& out, const Cluster& cluster) {
   out.put<std::int64_t>(cluster.size());
@@ -56,14 +55,14 @@ inline Tree::Outline read_cluster(Reader& in, Index limit, Index dimension, int 
 }
 
 inline TreePointer read_tree(Reader& in) {
-  const auto limit = static_cast<Index>(in.size() / 8);
+  const auto limit = static_cast<Index>(std::min<std::uint64_t>(in.size() / 8, unlimited - 1));
   const Index size = in.get_size(limit);
   const Index dimension = in.get_size(limit);
   in.require_room(to_size(size), 8 * to_size(1 + dimension));
   Eigen::VectorX<Index> order(size);
   in.read(order.data(), size);
   require_permutation(in, order.data(), size);
-  Eigen::MatrixXd centres(dimension, size);
+  Matrix<double> centres(dimension, size);
   in.read_finite(centres.data(), centres.size());
   const Tree::Outline root = read_cluster(in, size, dimension, 0);
   in.require(root.size == size, "a tree does not cover its indices");
@@ -89,10 +88,10 @@ inline Partition read_partition(Reader& in) {
   const TreePointer cols = in.get_code(2) == 1 ? rows : read_tree(in);
   // A partition asks about its blocks in the very order in which the flags were written.
   return {rows, cols, [&](const Cluster& row, const Cluster& col) {
-            const bool far = in.get_code(2) == 1;
-            in.require(!far || !is_same_cluster(row, col), "a diagonal block is far");
-            if (!far) in.require_room(part_count(row), part_count(col));
-            return far;
+            const bool is_far = in.get_code(2) == 1;
+            in.require(!is_far || !is_same_cluster(row, col), "a diagonal block is far");
+            if (!is_far) in.require_room(part_count(row), part_count(col));
+            return is_far;
           }};
 }
 

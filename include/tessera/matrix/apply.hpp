@@ -25,8 +25,8 @@ void apply_leaf(View<Scalar> y, Write write, Given<Scalar> alpha, const BlockVie
 /// y = alpha a x or y += alpha a x. Threads take separate rows of y, and each row sums its blocks from left
 /// to right, so the bits do not depend on the schedule.
 template <class Scalar>
-void apply_into(View<Scalar> y, Write write, Given<Scalar> alpha, const BlockView<Scalar>& a,
-                Input<Scalar> x) {
+[[gnu::noinline]] void apply_into(View<Scalar> y, Write write, Given<Scalar> alpha,
+                                  const BlockView<Scalar>& a, Input<Scalar> x) {
   if (a.is_split() && std::min(y.rows, x.rows) * std::max<Index>(x.cols, 8) >= 12000 && is_forking()) {
     return for_each_task(part_count(a.row()), true, [&](std::size_t i) {
       for (std::size_t j = 0; j < part_count(a.col()); ++j) {
@@ -56,7 +56,7 @@ void assign_applied(View<Scalar> y, Given<Scalar> alpha, const BlockView<Scalar>
 
 /// out += alpha a.
 template <class Scalar>
-void add_block(View<Scalar> out, Given<Scalar> alpha, const BlockView<Scalar>& a) {
+[[gnu::noinline]] void add_block(View<Scalar> out, Given<Scalar> alpha, const BlockView<Scalar>& a) {
   a.for_each_leaf([&](const BlockView<Scalar>& leaf) {
     const View<Scalar> window = cols_of(rows_of(out, leaf.row(), a.row()), leaf.col(), a.col());
     if (leaf.is_dense()) return add(window, alpha, leaf.entries());

@@ -47,7 +47,7 @@ struct Block;
 /// Shared ownership of a block, read in some orientation.
 template <class Scalar>
 struct BlockRef {
-  std::shared_ptr<const Block<Scalar>> block;
+  Shared<const Block<Scalar>> block;
   Orientation orientation = {};
 
   const Summary& summary() const { return block->summary; }
@@ -84,7 +84,8 @@ struct LeafErrors {
 };
 
 template <class Scalar>
-BlockRef<Scalar> seal_leaf(Block<Scalar> leaf, double norm, double gain, LeafErrors errors) {
+[[gnu::noinline]] BlockRef<Scalar> seal_leaf(Block<Scalar> leaf, double norm, double gain,
+                                             LeafErrors errors) {
   for (const double size : {norm, errors.approximation, errors.rounding}) require_no_overflow(size);
   const double first = leaf.data.data() == nullptr ? 0 : static_cast<double>(std::real(*leaf.data.data()));
   leaf.summary = {norm,
@@ -106,8 +107,8 @@ Block<Scalar> blank_low_rank(Index rows, Index cols, Index rank) {
 
 /// left * right, whose norm is `norm`.
 template <class Scalar>
-BlockRef<Scalar> low_rank_block(View<const Scalar> left, Input<Scalar> right, double norm,
-                                LeafErrors errors = {}) {
+[[gnu::noinline]] BlockRef<Scalar> low_rank_block(View<const Scalar> left, Input<Scalar> right, double norm,
+                                                  LeafErrors errors = {}) {
   Block<Scalar> leaf = blank_low_rank<Scalar>(left.rows, right.cols, left.cols);
   copy(leaf.left(), left);
   copy(leaf.right(), right);
@@ -115,14 +116,15 @@ BlockRef<Scalar> low_rank_block(View<const Scalar> left, Input<Scalar> right, do
 }
 
 template <class Scalar>
-BlockRef<Scalar> zero_block(Index rows, Index cols, LeafErrors errors = {}) {
+[[gnu::noinline]] BlockRef<Scalar> zero_block(Index rows, Index cols, LeafErrors errors = {}) {
   return low_rank_block<Scalar>({nullptr, rows, 0}, {nullptr, 0, cols}, 0, errors);
 }
 
 /// sqrt(|x|_1 |x|_inf), which bounds the spectral norm, and well where x is near diagonal.
 template <class Derived>
 double gain_bound(const Eigen::MatrixBase<Derived>& x) {
-  Eigen::VectorX<typename Derived::RealScalar> row_sums = x.col(0).cwiseAbs() * 0;
+  using Sums = Eigen::VectorX<typename Derived::RealScalar>;
+  Sums row_sums = Sums::Zero(x.rows());
   double col_sum = 0;
   for (Index j = 0; j < x.cols(); ++j) {
     const auto column = x.col(j);
@@ -135,7 +137,7 @@ double gain_bound(const Eigen::MatrixBase<Derived>& x) {
 
 /// Entries that are all zero, or all rounding noise, are not stored.
 template <class Scalar>
-BlockRef<Scalar> dense_block(const Matrix<Scalar>& entries, LeafErrors errors = {}) {
+[[gnu::noinline]] BlockRef<Scalar> dense_block(const Matrix<Scalar>& entries, LeafErrors errors = {}) {
   const double size = norm(view(entries));
   if (is_finite(size) && size <= floor_factor * errors.rounding) {
     return zero_block<Scalar>(entries.rows(), entries.cols(),
@@ -170,11 +172,11 @@ bool repeats_mirror(const std::vector<BlockRef<Scalar>>& children, std::size_t k
 
 /// The block with these children, given row by row with `across` in each row.
 template <class Scalar>
-BlockRef<Scalar> split_block(Index rows, Index cols, std::vector<BlockRef<Scalar>> children,
-                             std::size_t across) {
+[[gnu::noinline]] BlockRef<Scalar> split_block(Index rows, Index cols, std::vector<BlockRef<Scalar>> children,
+                                               std::size_t across) {
   Summary total;
   total.bytes = sizeof(Block<Scalar>) + children.size() * sizeof(BlockRef<Scalar>);
-  Eigen::MatrixXd gains(to_index(across), to_index(children.size() / across));
+  Matrix<double> gains(to_index(across), to_index(children.size() / across));
   for (std::size_t k = 0; k < children.size(); ++k) {
     const Summary& child = children[k].summary();
     total.norm = std::hypot(total.norm, child.norm);
@@ -183,11 +185,12 @@ BlockRef<Scalar> split_block(Index rows, Index cols, std::vector<BlockRef<Scalar
     total.measured = total.measured && child.measured;
     total.max_rank = std::max(total.max_rank, child.max_rank);
     total.fingerprint = hash(total.fingerprint, child.fingerprint);
+    total.gain = std::hypot(total.gain, child.gain);
     gains(to_index(k)) = child.gain;
     if (!repeats_mirror(children, k, across)) total.bytes += child.bytes;
   }
   require_no_overflow(total.norm);
-  total.gain = std::min({total.norm, gains.stableNorm(), gain_bound(gains)});
+  total.gain = std::min({total.norm, total.gain, gain_bound(gains)});
   return {std::make_shared<const Block<Scalar>>(
       Block<Scalar>{BlockKind::split, rows, cols, 0, Storage<Scalar>(), std::move(children), total})};
 }

@@ -65,7 +65,7 @@ class BlockView {
   BlockView adjoint() const { return as(as_adjoint); }
 
   /// The view on part i of the rows and part j of the columns.
-  BlockView child(std::size_t i, std::size_t j) const {
+  [[gnu::noinline]] BlockView child(std::size_t i, std::size_t j) const {
     const Cluster& row = part(*row_, i);
     const Cluster& col = part(*col_, j);
     if (is_split()) {
@@ -85,9 +85,12 @@ class BlockView {
 
   /// Calls `visit` for each dense or low-rank view that this one consists of, in the order of storage. Those
   /// on any one row come from left to right.
-  template <class Visit>
-  void for_each_leaf(const Visit& visit) const {
-    if (!is_split()) return visit(*this);
+  void for_each_leaf(FunctionRef<void(const BlockView&)> visit) const {
+    is_split() ? visit_children(visit) : visit(*this);
+  }
+
+ private:
+  [[gnu::noinline]] void visit_children(FunctionRef<void(const BlockView&)> visit) const {
     for (const BlockRef<Scalar>& ref : block_->children) {
       __builtin_prefetch(ref.block.get());
       __builtin_prefetch(&ref.block->summary);
@@ -99,7 +102,6 @@ class BlockView {
     }
   }
 
- private:
   const Block<Scalar>* block_ = nullptr;
   const Cluster* row_ = nullptr;
   const Cluster* col_ = nullptr;

@@ -11,13 +11,12 @@
 namespace tessera::detail {
 
 /// The block on `row` x `col` whose child (i, j) is `make(i, j)`.
-template <class Scalar, class Make>
-BlockRef<Scalar> join_children(const Cluster& row, const Cluster& col, const Make& make) {
-  std::vector<BlockRef<Scalar>> children;
-  children.reserve(part_count(row) * part_count(col));
-  for (std::size_t i = 0; i < part_count(row); ++i) {
-    for (std::size_t j = 0; j < part_count(col); ++j) children.push_back(make(i, j));
-  }
+template <class Scalar>
+[[gnu::noinline]] BlockRef<Scalar> join_children(
+    const Cluster& row, const Cluster& col, FunctionRef<BlockRef<Scalar>(std::size_t, std::size_t)> make) {
+  std::vector<BlockRef<Scalar>> children(part_count(row) * part_count(col));
+  for (std::size_t k = 0; k < children.size(); ++k)
+    children[k] = make(k / part_count(col), k % part_count(col));
   return split_block(row.size(), col.size(), std::move(children), part_count(col));
 }
 
@@ -25,7 +24,7 @@ BlockRef<Scalar> join_children(const Cluster& row, const Cluster& col, const Mak
 template <class Scalar>
 BlockRef<Scalar> diagonal_block(const Cluster& cluster, const Eigen::VectorX<Scalar>& values) {
   if (cluster.is_leaf()) {
-    Matrix<Scalar> entries = Matrix<Scalar>::Zero(cluster.size(), cluster.size());
+    Matrix<Scalar> entries = zeros<Scalar>(cluster.size(), cluster.size());
     for (Index i = 0; i < cluster.size(); ++i) entries(i, i) = values[cluster.indices()[i]];
     return dense_block(entries);
   }
@@ -45,8 +44,8 @@ BlockRef<Scalar> outer_product_block(Matrix<Scalar> left, Matrix<Scalar> right) 
     const double length = norm(view(left).col(k));
     terms = std::hypot(terms, length * norm(view(right).col(k)));
     const double factor = normaliser<Scalar>(length);
-    left.col(k) *= from_real<RealOf<Scalar>>(factor);
-    right.col(k) *= from_real<RealOf<Scalar>>(length > 0 ? 1 / factor : 0);
+    scale(view(left).col(k), from_real<Scalar>(factor));
+    scale(view(right).col(k), from_real<Scalar>(length > 0 ? 1 / factor : 0));
   }
   return low_rank_block<Scalar>(view(left), view(right).adjoint(),
                                 std::max(product_norm<Scalar>(view(left), view(right)), terms / 2));

@@ -24,12 +24,35 @@ void to_user_order(View<Scalar> to, Input<Scalar> from, const Tree& tree) {
   for_each_entry(to, [&](Index i, Index j) { to.at(i, j) = from.value(tree.position(i), j); });
 }
 
-/// Calls `map(y, x)`, with y zero, on groups of the columns of `argument` in tree order, and returns the y in
-/// the user's numbering.
-template <class Scalar, class Dense, class Map>
+/// `map(y, x)` adds the image of x to y. Both are in tree order, and x may be overwritten.
+template <class Scalar>
+using PanelMap = FunctionRef<void(View<Scalar> y, View<Scalar> x)>;
+
+/// result = the image of `given`, both in the user's numbering, from groups of columns.
+template <class Scalar>
+[[gnu::noinline]] void map_columns(const Tree& rows, const Tree& cols, View<Scalar> result,
+                                   View<const Scalar> given, int threads, PanelMap<Scalar> map) {
+  const bool is_small = std::max(rows.size(), cols.size()) < 1500;
+  with_threads(is_small && threads >= 0 ? 1 : threads, [&] {
+    constexpr Index group = 64;
+    for (Index j = 0; j < given.cols; j += group) {
+      const Index width = std::min(group, given.cols - j);
+      Scratch scratch;
+      const View<Scalar> x = scratch.panel<Scalar>(cols.size(), width);
+      const View<Scalar> y = scratch.panel<Scalar>(rows.size(), width);
+      to_tree_order(x, given.middle_cols(j, width), cols);
+      set_zero(y);
+      map(y, x);
+      to_user_order(result.middle_cols(j, width), y, rows);
+    }
+  });
+}
+
+/// The same for any Eigen expression.
+template <class Scalar, class Dense>
 Image<Scalar, Dense> in_user_numbering(const Tree& rows, const Tree& cols,
                                        const Eigen::MatrixBase<Dense>& argument, int threads,
-                                       const Map& map) {
+                                       PanelMap<Scalar> map) {
   using Entry = typename Dense::Scalar;
   static_assert(std::is_same_v<Entry, Scalar> || std::is_same_v<Entry, RealOf<Scalar>>,
                 "the vector must have the scalar type of the matrix, or its real type: use .cast<Scalar>()");
@@ -38,22 +61,9 @@ Image<Scalar, Dense> in_user_numbering(const Tree& rows, const Tree& cols,
                                   " needs vectors of length ", cols.size(), ", but was given ",
                                   argument.rows(), " x ", argument.cols(), cols.layout_hint()));
   }
-  const Eigen::Ref<const Matrix<Scalar>> given = argument.template cast<Scalar>();
+  const Eigen::Ref<const Image<Scalar, Dense>> given = argument.template cast<Scalar>();
   Image<Scalar, Dense> result(rows.size(), given.cols());
-  const bool small = std::max(rows.size(), cols.size()) < 1500;
-  with_threads(small && threads >= 0 ? 1 : threads, [&] {
-    constexpr Index group = 64;
-    for (Index j = 0; j < given.cols(); j += group) {
-      const Index width = std::min(group, given.cols() - j);
-      Scratch scratch;
-      const View<Scalar> x = scratch.panel<Scalar>(cols.size(), width);
-      const View<Scalar> y = scratch.panel<Scalar>(rows.size(), width);
-      to_tree_order(x, view(given).middle_cols(j, width), cols);
-      set_zero(y);
-      map(y, x);
-      to_user_order(view(result).middle_cols(j, width), y, rows);
-    }
-  });
+  map_columns<Scalar>(rows, cols, view(result), view(given), threads, map);
   return result;
 }
 

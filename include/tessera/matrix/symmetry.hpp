@@ -55,7 +55,8 @@ inline const char* name_of(Symmetry symmetry) {
 template <class Scalar>
 void symmetrise(Matrix<Scalar>& x, Symmetry symmetry) {
   const Matrix<Scalar> image = to_matrix(mirror(symmetry).of(view(x)));
-  x = x / RealOf<Scalar>(2) + image / RealOf<Scalar>(2);
+  scale(view(x), Scalar(0.5));
+  add(view(x), Scalar(0.5), view(image));
 }
 
 }  // namespace detail

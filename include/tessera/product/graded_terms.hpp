@@ -6,10 +6,10 @@
 #pragma once
 
 #include <algorithm>
-#include <numeric>
 #include <optional>
 #include <vector>
 
+#include "tessera/core/sorting.hpp"
 #include "tessera/dense/qr.hpp"
 #include "tessera/product/terms.hpp"
 
@@ -28,14 +28,14 @@ template <class Scalar>
 class MixedColumns {
  public:
   /// Room for `full` and `single` columns of a term whose norm is about `size`.
-  MixedColumns(Index rows, Index cols, Index full, Index single, double size)
+  [[gnu::noinline]] MixedColumns(Index rows, Index cols, Index full, Index single, double size)
       : left_(rows, full),
         right_(cols, full),
         single_left_(rows, single),
         single_right_(cols, single),
         unit_(normaliser<Scalar>(size)) {}
 
-  MixedTerm<Scalar> first(Index full, Index single) const {
+  [[gnu::noinline]] MixedTerm<Scalar> first(Index full, Index single) const {
     return {{1, columns(left_, 0, full), columns(right_, 0, full).transpose()},
             {1, columns(single_left_, 0, single), columns(single_right_, 0, single).transpose()},
             unit_};
@@ -102,26 +102,24 @@ class GradedTerms {
   /// Single precision may change the terms by `tolerance`.
   GradedTerms(const Terms<Scalar>& terms, double tolerance)
       : row(terms.row), col(terms.col), rows_(*row, terms.rank), cols_(*col, terms.rank) {
-    std::vector<Index> starts{0};
-    for (const Term<Scalar>& term : terms.list) starts.push_back(starts.back() + term.rank());
+    std::vector<Index> starts(terms.list.size() + 1);
+    for (std::size_t k = 0; k < terms.list.size(); ++k) starts[k + 1] = starts[k] + terms.list[k].rank();
     const bool large = row->size() + col->size() >= 1024;
     for_each_task(terms.list.size(), large, [&](std::size_t k) {
       rows_.measure(terms.list[k].left, 1, starts[k]);
       cols_.measure(terms.list[k].right.transpose(), magnitude(terms.list[k].alpha), starts[k]);
     });
-    const Eigen::ArrayXd lengths = rows_.lengths(*row);
-    const Eigen::ArrayXd unsorted = lengths * cols_.lengths(*col);
-    std::vector<Index> order(to_size(terms.rank));
-    std::iota(order.begin(), order.end(), Index{0});
-    std::stable_sort(order.begin(), order.end(), [&](Index i, Index j) { return unsorted[i] > unsorted[j]; });
+    const Eigen::VectorXd lengths = rows_.lengths(*row);
+    const Eigen::VectorXd unsorted = weights(*row, *col);
+    const Eigen::VectorX<Index> order = falling_order(unsorted.data(), terms.rank);
     rows_.reorder(order);
     cols_.reorder(order);
 
     full_ = has_single<Scalar>
                 ? SingleNoise(*row, *col).full_count(weights(*row, *col).data(), terms.rank, tolerance)
                 : terms.rank;
-    std::vector<Index> places(order.size());
-    for (Index k = 0; k < terms.rank; ++k) places[to_size(order[to_size(k)])] = k < full_ ? k : full_ - 1 - k;
+    std::vector<Index> places(to_size(terms.rank));
+    for (Index k = 0; k < terms.rank; ++k) places[to_size(order[k])] = k < full_ ? k : full_ - 1 - k;
     columns_.emplace(row->size(), col->size(), full_, terms.rank - full_, terms.size);
     for_each_task(terms.list.size(), large, [&](std::size_t k) {
       columns_->store(terms.list[k], lengths.data() + starts[k],
@@ -133,12 +131,12 @@ class GradedTerms {
   Index full() const { return full_; }
 
   /// Bounds on the norms of the rank-one parts, on a block below.
-  Eigen::ArrayXd weights(const Cluster& rows, const Cluster& cols) const {
-    return rows_.lengths(rows) * cols_.lengths(cols);
+  [[gnu::noinline]] Eigen::VectorXd weights(const Cluster& rows, const Cluster& cols) const {
+    return rows_.lengths(rows).cwiseProduct(cols_.lengths(cols));
   }
 
   /// The first `count` columns on a block below.
-  MixedTerm<Scalar> first(Index count, const Cluster& rows, const Cluster& cols) const {
+  [[gnu::noinline]] MixedTerm<Scalar> first(Index count, const Cluster& rows, const Cluster& cols) const {
     const MixedTerm<Scalar> whole =
         columns_->first(std::min(count, full_), std::max<Index>(count - full_, 0));
     return {whole.full.on(rows, cols, *this), whole.single.on(rows, cols, *this), whole.unit};
@@ -151,43 +149,46 @@ class GradedTerms {
   /// The squared length of each column within each leaf of a cluster.
   class LengthTable {
    public:
-    LengthTable(const Cluster& cluster, Index columns) {
+    [[gnu::noinline]] LengthTable(const Cluster& cluster, Index columns) {
       list_leaves(cluster);
       offsets_.push_back(cluster.offset() + cluster.size());
       squares_.resize(columns, to_index(offsets_.size()) - 1);
     }
 
     /// Enters `factor` times the columns of `x`, from column `first` on.
-    void measure(View<const Scalar> x, double factor, Index first) {
+    [[gnu::noinline]] void measure(View<const Scalar> x, double factor, Index first) {
       for (std::size_t leaf = 0; leaf + 1 < offsets_.size(); ++leaf) {
-        auto own = squares_.col(to_index(leaf)).segment(first, x.cols);
+        double* own = squares_.data() + to_index(leaf) * squares_.rows() + first;
         kernels<Scalar>().lengths(
-            x.middle_rows(offsets_[leaf] - offsets_[0], offsets_[leaf + 1] - offsets_[leaf]), own.data());
-        own = (own * factor).square() + std::numeric_limits<double>::min();
+            x.middle_rows(offsets_[leaf] - offsets_[0], offsets_[leaf + 1] - offsets_[leaf]), own);
+        for (Index j = 0; j < x.cols; ++j)
+          own[j] = square(own[j] * factor) + std::numeric_limits<double>::min();
       }
     }
 
-    void reorder(const std::vector<Index>& order) {
-      squares_ = Eigen::ArrayXXd::NullaryExpr(squares_.rows(), squares_.cols(), [&](Index k, Index leaf) {
-                   return squares_(order[to_size(k)], leaf);
-                 }).eval();
+    [[gnu::noinline]] void reorder(const Eigen::VectorX<Index>& order) {
+      Matrix<double> sorted(squares_.rows(), squares_.cols());
+      for (Index leaf = 0; leaf < sorted.cols(); ++leaf) {
+        for (Index k = 0; k < sorted.rows(); ++k) sorted(k, leaf) = squares_(order[k], leaf);
+      }
+      squares_ = std::move(sorted);
     }
 
-    Eigen::ArrayXd lengths(const Cluster& cluster) const {
+    [[gnu::noinline]] Eigen::VectorXd lengths(const Cluster& cluster) const {
       auto leaf = std::lower_bound(offsets_.begin(), offsets_.end(), cluster.offset());
-      Eigen::ArrayXd sum = squares_.col(leaf - offsets_.begin());
+      Eigen::VectorXd sum = squares_.col(leaf - offsets_.begin());
       while (*++leaf < cluster.offset() + cluster.size()) sum += squares_.col(leaf - offsets_.begin());
-      return sum.sqrt();
+      return sum.cwiseSqrt();
     }
 
    private:
-    void list_leaves(const Cluster& cluster) {
+    [[gnu::noinline]] void list_leaves(const Cluster& cluster) {
       if (cluster.is_leaf()) offsets_.push_back(cluster.offset());
       for (const Cluster& child : cluster.children()) list_leaves(child);
     }
 
     std::vector<Index> offsets_;
-    Eigen::ArrayXXd squares_;
+    Matrix<double> squares_;
   };
 
   LengthTable rows_;

@@ -38,7 +38,8 @@ constexpr bool check_policy() {
 }
 
 template <class Scalar>
-Budget budget_for(const SumExpression<Scalar>& sum, const BlockCluster& target, const Context& context) {
+[[gnu::noinline]] Budget budget_for(const SumExpression<Scalar>& sum, const BlockCluster& target,
+                                    const Context& context) {
   require_no_overflow(magnitude(from_real<Scalar>(sum.size())));
   Budget budget = context.budget(target, rounding_error<Scalar>(sum.size()));
   if (sum.rank_hint() > 0 && !budget.is_fixed_rank()) {

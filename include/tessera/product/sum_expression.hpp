@@ -13,8 +13,8 @@ namespace tessera::detail {
 /// The terms formed on one block, and perhaps the same terms graded.
 template <class Scalar>
 struct TermGroup {
-  std::shared_ptr<const Terms<Scalar>> terms;
-  std::shared_ptr<const GradedTerms<Scalar>> graded = {};
+  Shared<const Terms<Scalar>> terms;
+  Shared<const GradedTerms<Scalar>> graded = {};
 };
 
 /// The paper's sum-expression S(t, s): the exact value of the block on two clusters. (The public class of the
@@ -36,11 +36,17 @@ class SumExpression {
     std::size_t across_ = 0;
   };
 
-  SumExpression(const Cluster& row, const Cluster& col, const Summands& summands = {},
-                std::vector<TermGroup<Scalar>> groups = {})
+  [[gnu::noinline]] SumExpression(const Cluster& row, const Cluster& col, const Summands& summands = {},
+                                  std::vector<TermGroup<Scalar>> groups = {})
       : row_(&row), col_(&col), groups_(std::move(groups)) {
     add(summands);
   }
+
+  SumExpression(const SumExpression&) = default;
+  SumExpression(SumExpression&&) noexcept = default;
+  SumExpression& operator=(const SumExpression&) = default;
+  SumExpression& operator=(SumExpression&&) noexcept = default;
+  [[gnu::noinline]] ~SumExpression() = default;
 
   const Cluster& row() const { return *row_; }
   const Cluster& col() const { return *col_; }
@@ -52,7 +58,7 @@ class SumExpression {
   const std::vector<TermGroup<Scalar>>& groups() const { return groups_; }
 
   /// The terms, as views on this block's rows and columns.
-  std::vector<Term<Scalar>> terms() const {
+  [[gnu::noinline]] std::vector<Term<Scalar>> terms() const {
     std::vector<Term<Scalar>> result;
     for (const TermGroup<Scalar>& group : groups_) {
       for (const Term<Scalar>& term : group.terms->list)
@@ -79,8 +85,8 @@ class SumExpression {
 
   /// The exact values of the children (i, j) that are `wanted`. A term becomes a view on fewer rows and
   /// columns, and a product of blocks splits into products of their children.
-  template <class Wanted>
-  Children restricted_to_children(const Wanted& wanted) const {
+  [[gnu::noinline]] Children restricted_to_children(
+      FunctionRef<bool(std::size_t, std::size_t)> wanted) const {
     Children children;
     children.across_ = part_count(*col_);
     children.sums_.reserve(part_count(*row_) * children.across_);
@@ -113,7 +119,7 @@ class SumExpression {
   }
 
   /// The norms of all terms and summands, added up. Rounding errors are in proportion to it.
-  double size() const {
+  [[gnu::noinline]] double size() const {
     double total = 0;
     for (const auto& [terms, graded] : groups_)
       total += terms->size * std::sqrt(area(*row_, *col_) / area(*terms->row, *terms->col));
@@ -138,7 +144,7 @@ class SumExpression {
   }
 
   /// out += alpha P.
-  void add_pending_to(View<Scalar> out, double alpha) const {
+  [[gnu::noinline]] void add_pending_to(View<Scalar> out, double alpha) const {
     const auto factor = from_real<Scalar>(alpha);
     Summands nested;
     for (const Summand<Scalar>& summand : pending_) {
@@ -161,7 +167,7 @@ class SumExpression {
 
  private:
   /// Has `formation` multiply out each summand with a low-rank factor, and keeps the others pending.
-  void absorb(const Summands& summands, Formation<Scalar>& formation) {
+  [[gnu::noinline]] void absorb(const Summands& summands, Formation<Scalar>& formation) {
     std::vector<const Summand<Scalar>*> ready;
     ready.reserve(summands.size());
     for (const Summand<Scalar>& summand : summands) {

@@ -29,7 +29,7 @@ struct Summand {
   }
 
   /// A bound on the norm.
-  double size() const {
+  [[gnu::noinline]] double size() const {
     return magnitude(alpha) * (b.exists() ? std::min(a.gain() * b.norm(), a.norm() * b.gain()) : a.norm());
   }
 

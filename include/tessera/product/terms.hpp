@@ -30,8 +30,8 @@ struct Term {
   }
 
   /// y += factor * this * x, or the same with the adjoint.
-  void add_applied_to(View<Scalar> y, Scalar factor, Input<Scalar> x, bool adjoint,
-                      Write write = Write::add) const {
+  [[gnu::noinline]] void add_applied_to(View<Scalar> y, Scalar factor, Input<Scalar> x, bool adjoint,
+                                        Write write = Write::add) const {
     Scratch scratch;
     const View<Scalar> inner = scratch.panel<Scalar>(rank(), x.cols);
     assign_product(inner, adjoint ? left.adjoint() : right, x);

@@ -21,7 +21,7 @@ template <class Scalar>
 class TrimmedSum final : public Source<Scalar> {
  public:
   /// `sum` must outlive it. It differs from that by at most a fifth of `tolerance`.
-  explicit TrimmedSum(const SumExpression<Scalar>& sum, double tolerance = 0)
+  [[gnu::noinline]] explicit TrimmedSum(const SumExpression<Scalar>& sum, double tolerance = 0)
       : sum_(sum),
         unit_(normaliser<Scalar>(sum.size())),
         noise_(sum.row(), sum.col()),
@@ -96,7 +96,7 @@ class TrimmedSum final : public Source<Scalar> {
   }
 
   /// Books `count` columns with these weights, of which `full` stay as they are and `kept` stay at all.
-  void charge(const double* weights, Index full, Index kept, Index count) {
+  [[gnu::noinline]] void charge(const double* weights, Index full, Index kept, Index count) {
     rounded_ += rounding_share(weights, full, kept);
     for (Index j = kept; j < count; ++j) {
       skipped_ += weights[j];
@@ -107,7 +107,7 @@ class TrimmedSum final : public Source<Scalar> {
 
   /// False if its single precision is too coarse for this leaf.
   bool take_graded(const GradedTerms<Scalar>& graded) {
-    const Eigen::ArrayXd weights = graded.weights(sum_.row(), sum_.col());
+    const Eigen::VectorXd weights = graded.weights(sum_.row(), sum_.col());
     const Index kept = kept_count(weights.data(), weights.size());
     const Index full = std::min(kept, graded.full());
     if (!(rounded_ + rounding_share(weights.data(), full, kept) <= 1)) return false;
@@ -212,8 +212,10 @@ void grade_for_leaves(SumExpression<Scalar>& sum, const Budget& budget) {
 
 /// `make(trimmed sum, what is left of the budget)`. A relative tolerance needs the norm of the block, so that
 /// is guessed, and the block is made again if the guess was too high.
-template <class Scalar, class Make>
-Compressed<Scalar> from_trimmed(const SumExpression<Scalar>& sum, const Budget& budget, const Make& make) {
+template <class Scalar>
+[[gnu::noinline]] Compressed<Scalar> from_trimmed(
+    const SumExpression<Scalar>& sum, const Budget& budget,
+    Given<FunctionRef<Compressed<Scalar>(const Source<Scalar>&, const Budget&)>> make) {
   // One or two terms have nothing in common to drop, so a recompression or a plain sum keeps its whole
   // budget.
   std::size_t count = 0;

@@ -1,6 +1,7 @@
 // The user's handle on a partition into near and far blocks.
 #pragma once
 
+#include <functional>
 #include <type_traits>
 #include <utility>
 
@@ -49,14 +50,14 @@ class BlockClusterTree {
   explicit BlockClusterTree(detail::Partition partition) : partition_(std::move(partition)) {}
 
   template <class Admissibility>
-  static detail::Partition::Admissibility checked(Admissibility& admissible) {
+  static auto checked(Admissibility& admissible) {
     constexpr bool fits = std::is_invocable_r_v<bool, Admissibility&, const Cluster&, const Cluster&>;
     static_assert(
         fits, "an admissibility condition is a callable (const Cluster& row, const Cluster& col) -> bool");
     if constexpr (fits) {
       return std::ref(admissible);
     } else {
-      return {};
+      return WeakAdmissibility{};
     }
   }
 

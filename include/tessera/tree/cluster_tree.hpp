@@ -3,12 +3,13 @@
 
 #include <algorithm>
 #include <memory>
-#include <numeric>
 #include <string>
+#include <string_view>
 #include <utility>
 #include <vector>
 
 #include "tessera/core/errors.hpp"
+#include "tessera/core/shared.hpp"
 #include "tessera/tree/cluster.hpp"
 #include "tessera/tree/splitting.hpp"
 
@@ -28,15 +29,17 @@ class Tree {
 
   /// The corners have one box a row.
   Tree(const Eigen::MatrixXd& lower, const Eigen::MatrixXd& upper, const ClusterOptions& options)
-      : order_(lower.rows()) {
+      : order_(lower.rows()), centres_(lower.cols(), lower.rows()) {
     check(lower, upper, options);
-    centres_ = (lower / 2 + upper / 2).transpose();
-    std::iota(order_.begin(), order_.end(), Index{0});
+    for (Index i = 0; i < size(); ++i) {
+      order_[i] = i;
+      for (Index d = 0; d < dimension(); ++d) centres_(d, i) = lower(i, d) / 2 + upper(i, d) / 2;
+    }
     adopt(grow(order_.data(), size(), lower, upper, options, 0));
   }
 
   /// A tree that was built before.
-  Tree(Eigen::VectorX<Index> order, Eigen::MatrixXd centres, const Outline& root)
+  Tree(Eigen::VectorX<Index> order, Matrix<double> centres, const Outline& root)
       : order_(std::move(order)), centres_(std::move(centres)) {
     adopt(root);
   }
@@ -51,14 +54,14 @@ class Tree {
   /// The place of the user's index in tree order.
   Index position(Index index) const { return positions_[index]; }
   /// One column for each of the user's indices.
-  const Eigen::MatrixXd& centres() const { return centres_; }
+  const Matrix<double>& centres() const { return centres_; }
   std::size_t bytes() const {
-    return to_size(size() * (2 + dimension())) * sizeof(double) +
+    return to_size(size() * dimension()) * sizeof(double) + 2 * to_size(size()) * sizeof(Index) +
            clusters_ * (sizeof(Cluster) + to_size(2 * dimension()) * sizeof(double));
   }
 
   /// Advice for a size mismatch, where the shape suggests that the points were passed transposed.
-  std::string layout_hint() const {
+  [[gnu::noinline]] std::string layout_hint() const {
     if (size() == 0 || dimension() <= size()) return "";
     return message("; the tree was built from ", size(), " points of dimension ", dimension(),
                    ", and points go one a row");
@@ -90,8 +93,9 @@ class Tree {
     }
   }
 
-  Outline grow(Index* members, Index count, const Eigen::MatrixXd& lower, const Eigen::MatrixXd& upper,
-               const ClusterOptions& options, int depth) const {
+  [[gnu::noinline]] Outline grow(Index* members, Index count, const Eigen::MatrixXd& lower,
+                                 const Eigen::MatrixXd& upper, const ClusterOptions& options,
+                                 int depth) const {
     Outline cluster{count, Eigen::VectorXd::Zero(dimension()), Eigen::VectorXd::Zero(dimension()), {}};
     for (Index d = 0; d < dimension(); ++d) {
       for (Index i = 0; i < count; ++i) {
@@ -118,7 +122,7 @@ class Tree {
     stamp(root_);
   }
 
-  void place(Cluster& cluster, const Outline& outline, Index offset) {
+  [[gnu::noinline]] void place(Cluster& cluster, const Outline& outline, Index offset) {
     cluster.offset_ = offset;
     cluster.size_ = outline.size;
     cluster.indices_ = order_.data() + offset;
@@ -134,33 +138,41 @@ class Tree {
     }
   }
 
-  void stamp(Cluster& cluster) const {
+  [[gnu::noinline]] void stamp(Cluster& cluster) const {
     cluster.tree_ = fingerprint_;
     for (Cluster& child : cluster.children_) stamp(child);
   }
 
   Eigen::VectorX<Index> order_;
   Eigen::VectorX<Index> positions_;
-  Eigen::MatrixXd centres_;
+  Matrix<double> centres_;
   Cluster root_;
   std::uint64_t fingerprint_ = 0;
   std::size_t clusters_ = 0;
 };
 
-using TreePointer = std::shared_ptr<const Tree>;
+using TreePointer = Shared<const Tree>;
 
-inline bool have_same_shape(const Cluster& a, const Cluster& b) {
+/// A template, so that only a program which builds trees compiles it.
+template <class Corners>
+TreePointer make_tree(const Corners& lower, const Corners& upper, const ClusterOptions& options) {
+  return std::make_shared<const Tree>(lower, upper, options);
+}
+
+[[gnu::noinline]] inline bool have_same_shape(const Cluster& a, const Cluster& b) {
   return a.size() == b.size() && std::equal(a.children().begin(), a.children().end(), b.children().begin(),
                                             b.children().end(), have_same_shape);
 }
 
 /// Whether blocks on the two trees line up.
-inline bool is_same_tree(const Tree& a, const Tree& b) {
-  return &a == &b || (have_same_shape(a.root(), b.root()) && a.root().indices() == b.root().indices());
+[[gnu::noinline]] inline bool is_same_tree(const Tree& a, const Tree& b) {
+  const auto order_of = [](const Tree& tree) { return tree.root().indices().data(); };
+  return &a == &b || (have_same_shape(a.root(), b.root()) &&
+                      std::equal(order_of(a), order_of(a) + a.size(), order_of(b)));
 }
 
 /// Throws unless they do. `what` names the two sides, such as "the rows of A and B".
-inline void require_same_tree(const Tree& a, const Tree& b, const std::string& what) {
+[[gnu::noinline]] inline void require_same_tree(const Tree& a, const Tree& b, std::string_view what) {
   if (is_same_tree(a, b)) return;
   if (a.size() != b.size()) {
     throw InvalidArgument(
@@ -188,16 +200,15 @@ class ClusterTree {
   explicit ClusterTree(const Eigen::MatrixBase<Points>& points, const ClusterOptions& options = {}) {
     // Evaluated once: an expression such as Random would give other corners the second time.
     const Eigen::MatrixXd corners = points.template cast<double>();
-    tree_ = std::make_shared<const detail::Tree>(corners, corners, options);
+    tree_ = detail::make_tree(corners, corners, options);
   }
 
   /// From supports with an extent, one box a row.
   template <class Lower, class Upper>
   ClusterTree(const Eigen::MatrixBase<Lower>& lower_corners, const Eigen::MatrixBase<Upper>& upper_corners,
               const ClusterOptions& options = {})
-      : tree_(std::make_shared<const detail::Tree>(Eigen::MatrixXd(lower_corners.template cast<double>()),
-                                                   Eigen::MatrixXd(upper_corners.template cast<double>()),
-                                                   options)) {}
+      : tree_(detail::make_tree(Eigen::MatrixXd(lower_corners.template cast<double>()),
+                                Eigen::MatrixXd(upper_corners.template cast<double>()), options)) {}
 
   Index size() const { return tree_->size(); }
   Index dimension() const { return tree_->dimension(); }

@@ -1,11 +1,11 @@
 // The division of a matrix into near and far blocks, which can be walked transposed.
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <utility>
 #include <vector>
 
+#include "tessera/core/function_ref.hpp"
 #include "tessera/tree/cluster_tree.hpp"
 
 namespace tessera::detail {
@@ -13,7 +13,7 @@ namespace tessera::detail {
 struct BlockNode {
   const Cluster* row = nullptr;
   const Cluster* col = nullptr;
-  bool far = false;
+  bool is_far = false;
   std::vector<BlockNode> children;  ///< The parts of `row` times the parts of `col`, row by row.
 };
 
@@ -25,7 +25,7 @@ class BlockCluster {
   const Cluster& row() const { return transposed_ ? *node_->col : *node_->row; }
   const Cluster& col() const { return transposed_ ? *node_->row : *node_->col; }
   bool is_leaf() const { return node_->children.empty(); }
-  bool is_far() const { return node_->far; }
+  bool is_far() const { return node_->is_far; }
   bool is_near() const { return is_leaf() && !is_far(); }
   bool is_diagonal() const { return is_same_cluster(row(), col()); }
 
@@ -36,8 +36,7 @@ class BlockCluster {
   BlockCluster transpose() const { return {*node_, !transposed_}; }
 
   /// Calls `visit` for this node and all below it, parents first.
-  template <class Visit>
-  void for_each_node(const Visit& visit) const {
+  [[gnu::noinline]] void for_each_node(FunctionRef<void(const BlockCluster&)> visit) const {
     visit(*this);
     for (const BlockNode& node : node_->children) BlockCluster(node, transposed_).for_each_node(visit);
   }
@@ -50,12 +49,16 @@ class BlockCluster {
 /// An immutable block-cluster tree that keeps its cluster trees alive. Copies share it.
 class Partition {
  public:
-  using Admissibility = std::function<bool(const Cluster&, const Cluster&)>;
+  using Admissibility = FunctionRef<bool(const Cluster&, const Cluster&)>;
 
-  Partition(TreePointer rows, TreePointer cols, const Admissibility& admissible)
+  [[gnu::noinline]] Partition(TreePointer rows, TreePointer cols, const Admissibility& admissible)
       : rows_(std::move(rows)), cols_(std::move(cols)) {
     root_ = std::make_shared<const BlockNode>(grow(rows_->root(), cols_->root(), admissible));
   }
+
+  [[gnu::noinline]] Partition(const Partition&) noexcept = default;
+  [[gnu::noinline]] Partition& operator=(const Partition&) noexcept = default;
+  [[gnu::noinline]] ~Partition() = default;
 
   const TreePointer& rows() const { return rows_; }
   const TreePointer& cols() const { return cols_; }
@@ -64,7 +67,7 @@ class Partition {
     return nodes_ * sizeof(BlockNode) + rows_->bytes() + (rows_ == cols_ ? 0 : cols_->bytes());
   }
 
-  Partition transpose() const {
+  [[gnu::noinline]] Partition transpose() const {
     Partition result = *this;
     std::swap(result.rows_, result.cols_);
     result.transposed_ = !transposed_;
@@ -72,24 +75,22 @@ class Partition {
   }
 
  private:
-  BlockNode grow(const Cluster& row, const Cluster& col, const Admissibility& admissible) {
+  [[gnu::noinline]] BlockNode grow(const Cluster& row, const Cluster& col, const Admissibility& admissible) {
     ++nodes_;
     // A diagonal block is never far: factorisations and symmetric storage rely on that.
     BlockNode node{
         &row, &col, area(row, col) == 0 || (admissible(row, col) && !is_same_cluster(row, col)), {}};
-    if (node.far || (row.is_leaf() && col.is_leaf())) return node;
-    node.children.reserve(part_count(row) * part_count(col));
-    for (std::size_t i = 0; i < part_count(row); ++i) {
-      for (std::size_t j = 0; j < part_count(col); ++j) {
-        node.children.push_back(grow(part(row, i), part(col, j), admissible));
-      }
-    }
+    if (node.is_far || (row.is_leaf() && col.is_leaf())) return node;
+    const std::size_t across = part_count(col);
+    node.children = std::vector<BlockNode>(part_count(row) * across);
+    for (std::size_t k = 0; k < node.children.size(); ++k)
+      node.children[k] = grow(part(row, k / across), part(col, k % across), admissible);
     return node;
   }
 
   TreePointer rows_;
   TreePointer cols_;
-  std::shared_ptr<const BlockNode> root_;
+  Shared<const BlockNode> root_;
   std::size_t nodes_ = 0;
   bool transposed_ = false;
 };

@@ -2,10 +2,12 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
+#include <cstdint>
 #include <utility>
 #include <vector>
 
-#include "tessera/core/types.hpp"
+#include "tessera/core/sorting.hpp"
 
 namespace tessera {
 
@@ -23,73 +25,91 @@ struct ClusterOptions {
 
 namespace detail {
 
-/// The direction of largest variance of the columns of `centred`, by the power method from `direction`.
-inline Eigen::VectorXd principal_axis(const Eigen::MatrixXd& centred, Eigen::VectorXd direction) {
-  for (int step = 0; step < 12; ++step) {
-    Eigen::VectorXd image = Eigen::VectorXd::Zero(direction.size());
-    for (Index i = 0; i < centred.cols(); ++i) image += centred.col(i).dot(direction) * centred.col(i);
-    if (image.norm() == 0) break;
-    direction = image / image.norm();
+/// The component of each column of `points` along `direction`.
+inline Eigen::VectorXd components(const Matrix<double>& points, const Eigen::VectorXd& direction) {
+  Eigen::VectorXd result = Eigen::VectorXd::Zero(points.cols());
+  for (Index i = 0; i < points.cols(); ++i) {
+    for (Index d = 0; d < points.rows(); ++d) result[i] += points(d, i) * direction[d];
   }
-  return direction;
+  return result;
+}
+
+/// Turns `direction` toward that of largest variance of the columns of `centred`, by the power method.
+inline void turn_to_principal_axis(Eigen::VectorXd& direction, const Matrix<double>& centred) {
+  for (int step = 0; step < 12; ++step) {
+    const Eigen::VectorXd along = components(centred, direction);
+    Eigen::VectorXd image = Eigen::VectorXd::Zero(direction.size());
+    double squares = 0;
+    for (Index d = 0; d < image.size(); ++d) {
+      for (Index i = 0; i < centred.cols(); ++i) image[d] += along[i] * centred(d, i);
+      squares += square(image[d]);
+    }
+    if (squares == 0) return;
+    for (Index d = 0; d < image.size(); ++d) direction[d] = image[d] / std::sqrt(squares);
+  }
 }
 
 /// The position of each column of `points` along the direction in which to cut them.
-inline Eigen::VectorXd positions_along_cut(Eigen::MatrixXd points, Splitting splitting) {
-  Eigen::VectorXd lower = points.col(0);
-  Eigen::VectorXd upper = lower;
-  for (Index i = 1; i < points.cols(); ++i) {
-    lower = lower.cwiseMin(points.col(i));
-    upper = upper.cwiseMax(points.col(i));
+inline Eigen::VectorXd positions_along_cut(Matrix<double> points, Splitting splitting) {
+  Eigen::VectorXd lower(points.rows());
+  Index longest = 0;
+  double side = 0;
+  for (Index d = 0; d < points.rows(); ++d) {
+    double upper = lower[d] = points(d, 0);
+    for (Index i = 1; i < points.cols(); ++i) {
+      lower[d] = std::min(lower[d], points(d, i));
+      upper = std::max(upper, points(d, i));
+    }
+    if (upper - lower[d] > side) longest = d;
+    side = std::max(side, upper - lower[d]);
   }
-  const Eigen::VectorXd sides = upper - lower;
-  const Index longest = std::max_element(sides.begin(), sides.end()) - sides.begin();
-  if (splitting != Splitting::principal_axis || sides[longest] == 0) return points.row(longest).transpose();
-
-  Eigen::VectorXd mean = Eigen::VectorXd::Zero(sides.size());
-  for (Index i = 0; i < points.cols(); ++i) {
-    points.col(i) = (points.col(i) - lower) / sides[longest];
-    mean += points.col(i) / to_double(points.cols());
+  Eigen::VectorXd direction = Eigen::VectorXd::Zero(points.rows());
+  direction[longest] = 1;
+  if (splitting == Splitting::principal_axis && side > 0) {
+    for (Index d = 0; d < points.rows(); ++d) {
+      double mean = 0;
+      for (Index i = 0; i < points.cols(); ++i) {
+        points(d, i) = (points(d, i) - lower[d]) / side;
+        mean += points(d, i) / to_double(points.cols());
+      }
+      for (Index i = 0; i < points.cols(); ++i) points(d, i) -= mean;
+    }
+    turn_to_principal_axis(direction, points);
   }
-  for (Index i = 0; i < points.cols(); ++i) points.col(i) -= mean;
-  const Eigen::VectorXd axis = principal_axis(points, Eigen::VectorXd::Unit(sides.size(), longest));
-  Eigen::VectorXd positions(points.cols());
-  for (Index i = 0; i < points.cols(); ++i) positions[i] = points.col(i).dot(axis);
-  return positions;
+  return components(points, direction);
 }
 
 /// Sorts the `size` indices at `members` along the cut, and returns the sizes of two or more children.
 /// `centres` has one column for each index.
-inline std::vector<Index> split(Index* members, Index size, const Eigen::MatrixXd& centres,
+inline std::vector<Index> split(Index* members, Index size, const Matrix<double>& centres,
                                 const ClusterOptions& options, int depth) {
-  Eigen::MatrixXd points(centres.rows(), size);
-  // Halved, so that no difference of coordinates overflows.
-  for (Index i = 0; i < size; ++i) points.col(i) = centres.col(members[i]) / 2;
+  Matrix<double> points(centres.rows(), size);
+  for (Index i = 0; i < size; ++i) {
+    // Halved, so that no difference of coordinates overflows.
+    for (Index d = 0; d < centres.rows(); ++d) points(d, i) = centres(d, members[i]) / 2;
+  }
   const Eigen::VectorXd positions = positions_along_cut(std::move(points), options.splitting);
-  std::vector<std::pair<double, Index>> sorted;
-  sorted.reserve(to_size(size));
-  for (Index i = 0; i < size; ++i) sorted.emplace_back(positions[i], members[i]);
-  std::sort(sorted.begin(), sorted.end());
-  for (Index i = 0; i < size; ++i) members[i] = sorted[to_size(i)].second;
+  std::vector<Keyed> sorted(to_size(size));
+  for (Index i = 0; i < size; ++i) sorted[to_size(i)] = {positions[i], members[i]};
+  sort_by_key(sorted);
+  for (Index i = 0; i < size; ++i) members[i] = sorted[to_size(i)].index;
 
   const Index arity = std::min(options.arity, size);
   std::vector<Index> sizes;
   // Equal counts take over where midpoints separate nothing, or would make the recursion very deep.
   if (options.splitting == Splitting::midpoint && depth < 48) {
-    const double extent = sorted.back().first - sorted.front().first;
-    auto begin = sorted.begin();
-    for (Index child = 1; child <= arity; ++child) {
-      const double cut = sorted.front().first + extent * (to_double(child) / to_double(arity));
-      const auto end =
-          std::find_if(begin, sorted.end(), [&](const auto& p) { return child < arity && p.first > cut; });
+    const double extent = sorted.back().key - sorted.front().key;
+    for (Index child = 1, end = 0; child <= arity; ++child) {
+      const double cut = sorted.front().key + extent * (to_double(child) / to_double(arity));
+      const Index begin = end;
+      while (end < size && (child == arity || sorted[to_size(end)].key <= cut)) ++end;
       if (end != begin) sizes.push_back(end - begin);
-      begin = end;
     }
     if (sizes.size() > 1) return sizes;
     sizes.clear();
   }
-  for (Index child = 0; child < arity; ++child)
-    sizes.push_back(size * (child + 1) / arity - size * child / arity);
+  for (std::int64_t child = 0; child < arity; ++child)
+    sizes.push_back(static_cast<Index>(size * (child + 1) / arity - size * child / arity));
   return sizes;
 }
 
