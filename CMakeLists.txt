@@ -11,6 +11,7 @@ option(TESSERA_BUILD_BENCHMARKS "Build the benchmarks" OFF)
 option(TESSERA_INSTALL "Generate install rules" ${PROJECT_IS_TOP_LEVEL})
 option(TESSERA_USE_OPENMP "Use OpenMP where it is found" ON)
 option(TESSERA_USE_MPI "Define tessera::mpi where MPI is found" ON)
+option(TESSERA_LINK_COMPILED "Link the examples and benchmarks to tessera::compiled" OFF)
 option(TESSERA_WARNINGS_AS_ERRORS "Fail on warnings in the project's own programs" OFF)
 
 include(GNUInstallDirs)
@@ -34,6 +35,9 @@ if(TESSERA_USE_OPENMP)
     message(STATUS "tessera: OpenMP was not found, so everything runs on one thread")
   endif()
 endif()
+
+include(cmake/tesseraCompiled.cmake)
+tessera_define_compiled(${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR}/include GLOBAL)
 
 if(TESSERA_USE_MPI)
   set(tessera_mpi_scope GLOBAL)

@@ -3,6 +3,7 @@ include(CMakePackageConfigHelpers)
 set(tessera_config_dir ${CMAKE_INSTALL_DATADIR}/cmake/tessera)
 
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/tessera DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/src DESTINATION ${CMAKE_INSTALL_DATADIR}/tessera)
 install(FILES ${PROJECT_SOURCE_DIR}/LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR})
 install(TARGETS tessera EXPORT tesseraTargets)
 install(
@@ -15,7 +16,8 @@ write_basic_package_version_file(
   COMPATIBILITY AnyNewerVersion
   ARCH_INDEPENDENT)
 install(FILES ${CMAKE_CURRENT_LIST_DIR}/tesseraConfig.cmake ${CMAKE_CURRENT_LIST_DIR}/tesseraMpi.cmake
-              ${PROJECT_BINARY_DIR}/tesseraConfigVersion.cmake DESTINATION ${tessera_config_dir})
+              ${CMAKE_CURRENT_LIST_DIR}/tesseraCompiled.cmake ${PROJECT_BINARY_DIR}/tesseraConfigVersion.cmake
+        DESTINATION ${tessera_config_dir})
 
 file(RELATIVE_PATH tessera_pc_to_include ${CMAKE_INSTALL_FULL_DATADIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 configure_file(${CMAKE_CURRENT_LIST_DIR}/tessera.pc.in ${PROJECT_BINARY_DIR}/tessera.pc @ONLY)

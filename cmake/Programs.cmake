@@ -1,10 +1,19 @@
 # The settings of the project's own programs. None of them reaches a consumer.
-function(tessera_add_program name)
-  add_executable(${name} ${ARGN})
+function(tessera_set_own_flags name)
   target_link_libraries(${name} PRIVATE tessera::tessera)
   set_target_properties(${name} PROPERTIES CXX_STANDARD 17 CXX_EXTENSIONS OFF)
   target_compile_options(${name} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -Wconversion
                                          $<$<BOOL:${TESSERA_WARNINGS_AS_ERRORS}>:-Werror>)
+endfunction()
+
+tessera_set_own_flags(tessera_compiled)
+
+function(tessera_add_program name)
+  add_executable(${name} ${ARGN})
+  tessera_set_own_flags(${name})
+  if(TESSERA_LINK_COMPILED)
+    target_link_libraries(${name} PRIVATE tessera::compiled)
+  endif()
 endfunction()
 
 # tessera_add_mpi_test(NAME RANKS PROGRAM [ARGUMENT...]).

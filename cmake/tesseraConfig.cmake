@@ -1,4 +1,4 @@
-# Defines tessera::tessera, and tessera::mpi where MPI is found. The component `mpi` insists on the latter.
+# Defines tessera::tessera, tessera::compiled, and tessera::mpi where MPI is found. The component `mpi` insists on the latter.
 # Set TESSERA_USE_OPENMP or TESSERA_USE_MPI to OFF before find_package to do without.
 if(NOT TARGET tessera::tessera)
   include(CMakeFindDependencyMacro)
@@ -19,6 +19,11 @@ if(NOT TARGET tessera::tessera)
   endif()
 endif()
 
+include(${CMAKE_CURRENT_LIST_DIR}/tesseraCompiled.cmake)
+get_target_property(tessera_headers tessera::tessera INTERFACE_INCLUDE_DIRECTORIES)
+tessera_define_compiled(${CMAKE_CURRENT_LIST_DIR}/../../tessera/src ${tessera_headers})
+unset(tessera_headers)
+
 if(NOT DEFINED TESSERA_USE_MPI OR TESSERA_USE_MPI)
   include(${CMAKE_CURRENT_LIST_DIR}/tesseraMpi.cmake)
 endif()
@@ -28,6 +33,6 @@ foreach(component ${tessera_FIND_COMPONENTS})
     set(tessera_${component}_FOUND TRUE)
   elseif(tessera_FIND_REQUIRED_${component})
     set(tessera_FOUND FALSE)
-    set(tessera_NOT_FOUND_MESSAGE "There is no tessera::${component}. The one component is mpi, and it needs MPI for C++.")
+    set(tessera_NOT_FOUND_MESSAGE "There is no tessera::${component}. The components are compiled, and mpi, which needs MPI for C++.")
   endif()
 endforeach()

@@ -5,6 +5,8 @@ set(TESSERA_TEST_FILES
 set(TESSERA_TEST_FILTER
     ""
     CACHE STRING "Catch2 tags that narrow the tests, such as ~[slow]")
+option(TESSERA_FEW_SCALARS "Test one real and one complex scalar, one of each precision" OFF)
+option(TESSERA_SHARE_INSTANCES "Instantiate the library once for all test files" ON)
 file(
   GLOB sources CONFIGURE_DEPENDS
   RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
@@ -13,17 +15,37 @@ set(mpi_sources ${sources})
 list(FILTER mpi_sources INCLUDE REGEX "^mpi/")
 list(FILTER sources EXCLUDE REGEX "^mpi/")
 
+# The library is instantiated once for each scalar, with the flags of the tests and so with Eigen's assertions.
+set(scalars double std::complex<float>)
+if(NOT TESSERA_FEW_SCALARS)
+  list(PREPEND scalars std::complex<double> float)
+endif()
+add_library(test_instances INTERFACE)
+target_compile_definitions(test_instances INTERFACE TESSERA_SHARED_INSTANCES)
+foreach(scalar ${scalars})
+  string(MAKE_C_IDENTIFIER "instances_${scalar}" name)
+  add_library(${name} OBJECT EXCLUDE_FROM_ALL instances.cpp)
+  tessera_set_own_flags(${name})
+  target_compile_definitions(${name} PRIVATE "TESSERA_TEST_SCALAR=${scalar}")
+  target_link_libraries(test_instances INTERFACE $<TARGET_OBJECTS:${name}>)
+  add_dependencies(test_instances ${name})
+endforeach()
+
 function(add_test_program name)
-  tessera_add_program(${name} ${ARGN})
-  target_link_libraries(${name} PRIVATE Catch2::Catch2)
+  add_executable(${name} ${ARGN})
+  tessera_set_own_flags(${name})
+  target_link_libraries(${name} PRIVATE Catch2::Catch2 $<$<BOOL:${TESSERA_SHARE_INSTANCES}>:test_instances>)
   target_include_directories(${name} PRIVATE . ../benchmarks ../examples)
-  target_compile_definitions(${name} PRIVATE TESSERA_CATCH_MAJOR=0${Catch2_VERSION_MAJOR}
-                                             TESSERA_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
+  target_compile_definitions(
+    ${name} PRIVATE TESSERA_CATCH_MAJOR=0${Catch2_VERSION_MAJOR} TESSERA_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data"
+                    $<$<BOOL:${TESSERA_FEW_SCALARS}>:TESSERA_FEW_SCALARS>)
 endfunction()
 
 add_test_program(tests main.cpp ${sources})
+# Catch2's own code takes long to optimise, and little time to run.
+set_source_files_properties(main.cpp mpi/main.cpp PROPERTIES COMPILE_OPTIONS -O0 SKIP_UNITY_BUILD_INCLUSION ON)
 
-# Instantiating the library takes most of the compile time, so the files are joined into two units.
+# The files share most of what they instantiate of Eigen and Catch2, so they are joined into two units.
 set_target_properties(tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 foreach(source ${sources})
   if(source MATCHES "^(solve|io|mesh|bem)/")

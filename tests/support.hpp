@@ -13,6 +13,7 @@
 #include <tuple>
 
 #include "catch.hpp"
+#include "instances.hpp"
 
 namespace test {
 

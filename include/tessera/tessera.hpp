@@ -1,6 +1,8 @@
 // Everything but the boundary element layer.
 #pragma once
 
+#include "tessera/core/hide_macros.ipp"
+
 #include "tessera/assembly/assemble.hpp"
 #include "tessera/compress/aca.hpp"
 #include "tessera/compress/bi_lanczos.hpp"
@@ -16,3 +18,9 @@
 #include "tessera/solve/factorize.hpp"
 #include "tessera/solve/inverse.hpp"
 #include "tessera/solve/preconditioner.hpp"
+
+#ifdef TESSERA_COMPILED
+#include "tessera/compiled/library.hpp"
+#endif
+
+#include "tessera/core/restore_macros.ipp"

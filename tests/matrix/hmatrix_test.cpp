@@ -1,5 +1,7 @@
 #include <sstream>
 
+#include <thread>
+
 #include "support.hpp"
 
 namespace test {
@@ -59,6 +61,25 @@ TEST_CASE("A matrix outlives its trees, and one that is default or moved from ca
   std::vector<HMatrix<double>> both{a, {}};
   std::move(both.begin(), both.begin() + 1, both.begin() + 1);
   CHECK((both[0].to_dense() == both[1].to_dense()));
+}
+
+TEST_CASE("A matrix can be applied in a destructor that runs after those of its thread's scratch",
+          "[matrix]") {
+  struct Late {
+    std::function<void()> body;
+    ~Late() { body(); }
+  };
+  const Eigen::MatrixXd points = in_cube(300, 2);
+  const HMatrix<double> a = example<double>(Kind::skew, points, points);
+  const Eigen::MatrixXd x = gaussian(300, 3);
+  Eigen::MatrixXd early;
+  Eigen::MatrixXd late;
+  std::thread([&] {
+    thread_local const Late last{[&] { late = a * x; }};
+    early = a * x;
+  }).join();
+  CHECK(distance<double>(early, a.to_dense() * x) < 1e-14);
+  CHECK((late == early));
 }
 
 }  // namespace

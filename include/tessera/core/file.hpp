@@ -12,8 +12,11 @@
 #include <string_view>
 #include <system_error>
 
-#if __has_include(<unistd.h>)
+#include <fcntl.h>
 #include <unistd.h>
+
+#ifdef _WIN32
+#include <io.h>
 #endif
 
 #include "tessera/core/errors.hpp"
@@ -31,8 +34,48 @@ using FileHandle = std::unique_ptr<std::FILE, CloseFile>;
   throw FileError(message(path.string(), ": cannot ", action, ": ", cause.message()));
 }
 
+// What the two kinds of system spell differently. The last three return 0, or -1 and set `errno`.
+#ifdef _WIN32
+inline std::FILE* open_file(const std::filesystem::path& path, std::string_view mode) {
+  // Its older C library refuses the "x" for a file that must be new.
+  if (mode.back() == 'x') mode.remove_suffix(1);
+  return _wfopen(path.c_str(), std::wstring(mode.begin(), mode.end()).c_str());
+}
+inline int seek_to(std::FILE* file, std::int64_t offset) { return _fseeki64(file, offset, SEEK_SET); }
+inline int flush_file(std::FILE* file) { return _commit(_fileno(file)); }
+inline int flush_folder(const std::filesystem::path& /*folder*/) { return 0; }
+#else
+inline std::FILE* open_file(const std::filesystem::path& path, const char* mode) {
+  return std::fopen(path.c_str(), mode);
+}
+inline int seek_to(std::FILE* file, std::int64_t offset) { return fseeko(file, offset, SEEK_SET); }
+inline int flush_file(std::FILE* file) { return fsync(fileno(file)) == 0 || errno == EINVAL ? 0 : -1; }
+inline int flush_folder(const std::filesystem::path& folder) {
+  // One that may be written to but not read cannot be opened, and some file systems flush none.
+  const int handle = open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (handle < 0) return errno == EACCES ? 0 : -1;
+  const int cause = fsync(handle) == 0 || errno == EINVAL ? 0 : errno;
+  close(handle);
+  errno = cause;
+  return cause == 0 ? 0 : -1;
+}
+#endif
+
 inline void seek_in(const FileHandle& file, const std::filesystem::path& path, std::uint64_t offset) {
-  if (std::fseek(file.get(), static_cast<long>(offset), SEEK_SET) != 0) fail_on(path, "seek in it");
+  if (seek_to(file.get(), static_cast<std::int64_t>(offset)) != 0) fail_on(path, "seek in it");
+}
+
+/// The file that `path` names once all links are followed. It need not exist.
+inline std::filesystem::path end_of_links(const std::filesystem::path& path) {
+  std::error_code failure;
+  std::filesystem::path target = std::filesystem::absolute(path, failure);
+  for (int links = 0; !failure; ++links) {
+    std::error_code absent;
+    if (!std::filesystem::is_symlink(target, absent)) return target;
+    target = target.parent_path() / std::filesystem::read_symlink(target, failure);
+    if (links == 40) failure = std::make_error_code(std::errc::too_many_symbolic_link_levels);
+  }
+  fail_on(path, "write it", failure);
 }
 
 class InputFile {
@@ -41,7 +84,7 @@ class InputFile {
     std::error_code failure;
     size_ = std::filesystem::file_size(path, failure);
     if (failure) fail_on(path, "read it", failure);
-    file_.reset(std::fopen(path.string().c_str(), "rb"));
+    file_.reset(open_file(path, "rb"));
     if (!file_) fail_on(path, "read it");
   }
 
@@ -64,7 +107,7 @@ class InputFile {
 class OutputStream {
  public:
   OutputStream(const std::filesystem::path& path, const std::filesystem::path& location, const char* mode)
-      : path_(path), file_(std::fopen(location.string().c_str(), mode)) {
+      : path_(path), file_(open_file(location, mode)) {
     if (!file_) fail_on(path, "write it");
   }
 
@@ -77,10 +120,7 @@ class OutputStream {
 
   /// Returns once the bytes are on the disk.
   void close() {
-    if (std::fflush(file_.get()) != 0) fail_on(path_, "write it");
-#if __has_include(<unistd.h>)
-    if (fsync(fileno(file_.get())) != 0 && errno != EINVAL) fail_on(path_, "write it");
-#endif
+    if (std::fflush(file_.get()) != 0 || flush_file(file_.get()) != 0) fail_on(path_, "write it");
     if (std::fclose(file_.release()) != 0) fail_on(path_, "write it");
   }
 
@@ -90,17 +130,17 @@ class OutputStream {
 };
 
 /// Writes to a temporary file beside `path`, which `commit` renames. Without that call, it is removed.
+/// A link is followed, so that the file it names is replaced and the link stays.
 class OutputFile {
  public:
-  explicit OutputFile(const std::filesystem::path& path) : path_(path) {
-    // A link is followed, so that the file it names is replaced and the link stays.
+  explicit OutputFile(const std::filesystem::path& path) : path_(path), target_(end_of_links(path)) {
     std::error_code ignored;
-    target_ = std::filesystem::weakly_canonical(path, ignored);
-    if (target_.empty()) target_ = path;
     earlier_ = std::filesystem::status(target_, ignored);
     if (exists(earlier_) && !is_regular_file(earlier_))
       throw FileError(message(path.string(), ": cannot write it: it is not a regular file"));
-    temporary_ = target_.string() + message(".", std::hex, std::random_device{}(), ".tmp");
+    // Not made from the name of the target, which may be as long as a name can be.
+    std::random_device device;
+    temporary_ = target_.parent_path() / message("tessera-", std::hex, device(), device(), ".tmp");
     stream_.emplace(path, temporary_, "wbx");
     // Until it is complete, its owner may write to it whatever the earlier file allowed.
     keep_permissions(std::filesystem::perms::owner_read | std::filesystem::perms::owner_write);
@@ -122,6 +162,8 @@ class OutputFile {
     std::error_code failure;
     std::filesystem::rename(temporary_, target_, failure);
     if (failure) fail_on(path_, "write it", failure);
+    // The new name is an entry of the folder, and only lasts through a power cut once that is on the disk.
+    if (flush_folder(target_.parent_path()) != 0) fail_on(path_, "flush its folder");
   }
 
  private:

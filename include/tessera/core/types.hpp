@@ -9,6 +9,8 @@
 #include <limits>
 #include <type_traits>
 
+#include "tessera/core/same_flags.hpp"
+
 #if !EIGEN_VERSION_AT_LEAST(3, 4, 0)
 #error "tessera needs Eigen 3.4 or newer"
 #endif

@@ -2,6 +2,11 @@
 
 static constexpr int tile_rows(int vectors) { return std::min(max_rows, accumulators / (parts * vectors)); }
 
+/// A single row has registers to spare, and needs many sums under way to hide the time that each takes.
+static constexpr int row_vectors = std::max(max_vectors, 8 / parts);
+
+alignas(64) static constexpr Real zero_row[std::size_t{row_vectors * lanes}] = {};
+
 /// A row of a tile: `Vectors` vectors, of which the last has `last_lanes` numbers. Where a mask would cost
 /// time and a register, that one steps back over its neighbour instead, and both hold the same there.
 template <int Vectors>
@@ -70,16 +75,18 @@ TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index count, In
 
     const Factor alpha(g.alpha);
     const Index c_down = g.c.row_step * parts;
+    // To assign is to add to a row of zeros. A branch for each register would take long to compile.
     const bool adds = g.write == Write::add;
+    const Index in_down = adds ? c_down : 0;
     // All loads come first: one that overlaps the lanes of an earlier masked store would wait for it.
-    const Real* in = c;
+    const Real* in = adds ? c : zero_row;
 #pragma GCC unroll 24
     for (int k = 0; k < Rows * Vectors; ++k) {
       const int r = k / Vectors;
       const int v = k % Vectors;
       const Vector product = join(g, sum[r * parts][v], sum[r * parts + parts - 1][v]);
-      sum[r * parts][v] = alpha.times(product, adds ? tile_row.load(in, v) : Vector{});
-      if (v + 1 == Vectors) conceal(in += c_down);
+      sum[r * parts][v] = alpha.times(product, tile_row.load(in, v));
+      if (v + 1 == Vectors) conceal(in += in_down);
     }
 #pragma GCC unroll 8
     for (int r = 0; r < Rows; ++r) {
@@ -129,9 +136,6 @@ static void strip(const Gemm<Scalar>& g, Index j, int last_lanes) {
   if (first > 0) run(whole * height, first, 1);
   if (share) run(whole * height + first, height + rest - first, 1);
 }
-
-/// A single row has registers to spare, and needs many sums under way to hide the time that each takes.
-static constexpr int row_vectors = std::max(max_vectors, 8 / parts);
 
 template <int... K>
 static constexpr std::array<Tiles, sizeof...(K)> all_rows(std::integer_sequence<int, K...> /*widths*/) {

@@ -16,9 +16,7 @@ namespace tessera {
 class ProgressBar {
  public:
   explicit ProgressBar(std::FILE* stream = stderr) {
-#if __has_include(<unistd.h>)
     if (stream != nullptr && isatty(fileno(stream)) != 0) line_ = std::make_shared<Line>(stream);
-#endif
   }
 
   bool operator()(const Progress& progress) const {

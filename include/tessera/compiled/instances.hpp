@@ -1,0 +1,70 @@
+// The templates that take long to compile, or to run without optimisation, as lists of instantiations.
+//
+// `INSTANCE` is `template` where they are compiled, and `extern template` where they are only used. Each is a
+// free function with its template arguments written out: tesseraCompiled.cmake reads the names from here.
+#pragma once
+
+#include "tessera/assembly/assemble.hpp"
+#include "tessera/io/save.hpp"
+#include "tessera/solve/inverse.hpp"
+
+// NOLINTBEGIN(bugprone-macro-parentheses)
+
+/// What depends on no scalar.
+#define TESSERA_TREE_INSTANCES(INSTANCE)                                                          \
+  namespace tessera::detail {                                                                     \
+  INSTANCE TreePointer make_tree<Eigen::MatrixXd>(const Eigen::MatrixXd&, const Eigen::MatrixXd&, \
+                                                  const ClusterOptions&);                         \
+  }
+
+/// The kernels of a product in the scalar S. A double precision needs those of its single one too.
+#define TESSERA_PRODUCT_KERNEL_INSTANCES(INSTANCE, S)              \
+  namespace tessera::detail {                                      \
+  INSTANCE ProductKernels<S> active_table<S, ProductKernels<S>>(); \
+  }
+
+/// What depends on the scalar S, and on no compressor.
+#define TESSERA_SCALAR_INSTANCES(INSTANCE, S)                                                            \
+  TESSERA_PRODUCT_KERNEL_INSTANCES(INSTANCE, S)                                                          \
+  namespace tessera::detail {                                                                            \
+  INSTANCE Kernels<S> active_table<S, Kernels<S>>();                                                     \
+  INSTANCE void set_zero<S>(View<S>);                                                                    \
+  INSTANCE void copy<S>(View<S>, Input<S>);                                                              \
+  INSTANCE void add<S>(View<S>, Given<S>, Input<S>);                                                     \
+  INSTANCE double norm<S>(View<const S>);                                                                \
+  INSTANCE void multiply_into<S>(View<S>, Write, Given<S>, Input<S>, Input<S>, Index);                   \
+  INSTANCE LowRank<S> truncate_projection<S>(View<const S>, Input<S>, double, Index);                    \
+  INSTANCE LowRank<S> add_and_truncate<S>(const LowRank<S>&, Input<S>, Input<S>, const Budget&, double); \
+  INSTANCE void apply_into<S>(View<S>, Write, Given<S>, const BlockView<S>&, Input<S>);                  \
+  INSTANCE void add_block<S>(View<S>, Given<S>, const BlockView<S>&);                                    \
+  INSTANCE void map_columns<S>(const Tree&, const Tree&, View<S>, View<const S>, int, PanelMap<S>);      \
+  INSTANCE HMatrix<S> assemble_on<S>(const Partition&, const KernelSource<S>&, const Accuracy&,          \
+                                     const Options&);                                                    \
+  INSTANCE void solve_in_place<S>(const Triangle<S>&, View<S>);                                          \
+  INSTANCE void solve_factored<S>(const Triangle<S>&, const BlockView<S>&, const Triangle<S>&, View<S>,  \
+                                  View<S>);                                                              \
+  INSTANCE void write_block<S>(Writer&, const BlockRef<S>&, const Cluster*, const Cluster*, bool);       \
+  INSTANCE MatrixData<S> read_matrix<S>(Reader&, Content);                                               \
+  INSTANCE FactorData<S> read_factors<S>(Reader&);                                                       \
+  }
+
+/// Products and sums in the scalar S with the compressor P.
+#define TESSERA_EVALUATION_INSTANCES(INSTANCE, S, P)                                                       \
+  namespace tessera::detail {                                                                              \
+  INSTANCE BlockRef<S> evaluate_block<S, P>(SumExpression<S>, const BlockCluster&, const P&, Context&);    \
+  INSTANCE HMatrix<S> evaluate_on<S, P>(const Partition&, const Polynomial<S>&, Symmetry, const Accuracy&, \
+                                        const Options&, const P&, std::string_view);                       \
+  }
+
+/// All for the scalar S with the default compressor.
+#define TESSERA_INSTANCES(INSTANCE, S)                                                                     \
+  TESSERA_SCALAR_INSTANCES(INSTANCE, S)                                                                    \
+  TESSERA_EVALUATION_INSTANCES(INSTANCE, S, Randomized)                                                    \
+  namespace tessera::detail {                                                                              \
+  INSTANCE FactorData<S> factorize<S, Randomized>(Method, const Polynomial<S>&, Symmetry, const Accuracy&, \
+                                                  const Options&, const Randomized&);                      \
+  INSTANCE MatrixData<S> invert<S, Randomized>(const Polynomial<S>&, const Accuracy&, const Options&,      \
+                                               const Randomized&);                                         \
+  }
+
+// NOLINTEND(bugprone-macro-parentheses)

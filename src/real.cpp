@@ -1,0 +1,5 @@
+// The part of tessera::compiled for double.
+#include <tessera/compiled/library.hpp>
+
+TESSERA_INSTANCES(template, double)
+TESSERA_PRODUCT_KERNEL_INSTANCES(template, float)
