@@ -1,4 +1,5 @@
-# A user's project. WAY says how it gets tessera, and FROM says from where.
+# A user's project. WAY says how it gets tessera, FROM says from where, and LINK which target it links.
+# OWN_FLAGS are for the program alone.
 cmake_minimum_required(VERSION 3.21)
 project(consumer CXX)
 
@@ -22,4 +23,12 @@ if(TARGET tests OR TARGET demo OR TARGET Catch2::Catch2)
 endif()
 
 add_executable(consumer main.cpp second.cpp)
-target_link_libraries(consumer PRIVATE tessera::tessera)
+target_compile_options(consumer PRIVATE ${OWN_FLAGS})
+set(LINK tessera CACHE STRING "tessera or compiled")
+target_link_libraries(consumer PRIVATE tessera::${LINK})
+
+# A library that links it can be exported.
+add_library(wrapper INTERFACE)
+target_link_libraries(wrapper INTERFACE tessera::compiled)
+install(TARGETS wrapper EXPORT wrapper)
+install(EXPORT wrapper DESTINATION share)

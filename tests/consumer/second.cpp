@@ -1,4 +1,10 @@
-// A second translation unit, which finds any definition in the headers that is not inline.
+// A second translation unit, which also finds any definition in the headers that is not inline.
+#include "second.hpp"
+
 #include <tessera/bem.hpp>
 
-std::string_view kernels_seen_by_second_unit() { return tessera::instruction_set(); }
+void build_tree(const Eigen::MatrixXd& points, std::optional<tessera::ClusterTree<>>& tree) {
+  tree.emplace(points);
+}
+
+double area_of_mesh(const std::string& path) { return tessera::bem::read_mesh(path).areas().sum(); }

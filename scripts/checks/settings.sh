@@ -1,0 +1,59 @@
+# shellcheck shell=bash disable=SC2154,SC2086
+# For scripts/check-builds: settings of Eigen, of the standard library and of the host program.
+
+other_eigen="-DEIGEN_DEFAULT_TO_ROW_MAJOR -DEIGEN_DEFAULT_DENSE_INDEX_TYPE=int"
+need_libcxx() { need libc++-dev libc++abi-dev; }
+
+# All at once, with the second unit as a shared library whose exceptions must be caught outside it.
+unusual_host() {
+  need_libcxx
+  local compile="clang++ -std=c++17 -O1 -stdlib=libc++ -fvisibility=hidden $other_eigen $includes $warnings"
+  compile+=" -include $work/consumer/windows_words.hpp"
+  $compile -shared -fPIC "$work/consumer/second.cpp" -o libsecond.so
+  $compile "$work/consumer/main.cpp" ./libsecond.so -pthread -o consumer
+  ./consumer product.tessera
+}
+
+# Two builds by Clang, which differ in all those settings.
+compare_saved_files() {
+  local first=compiled-package-clang-c++20/product.tessera second=unusual-host/product.tessera
+  [[ -e $first && -e $second ]] || return 0
+  if cmp $first $second; then echo "saved-files: the same"; else echo "saved-files: FAILED" | tee -a failures; fi
+}
+
+unusual_tests() {
+  need_libcxx
+  need libopenmpi-dev
+  with_tests clang++ "-stdlib=libc++ -DOMPI_SKIP_MPICXX $other_eigen" '*/*_test.cpp' -DTESSERA_USE_MPI=ON
+}
+
+# Files whose flags disagree must not link, or where the linker cannot tell, must not start.
+mixed_flags() {
+  echo '#include <tessera/core/types.hpp>' >other.cpp
+  echo 'int main() {}' | cat other.cpp - >main.cpp
+  g++ -std=c++17 $includes -c main.cpp
+  other() { g++ -std=c++17 -O2 -fPIC $includes "$@" other.cpp; }
+  fails_with tessera_needs_EIGEN_DEFAULT_TO_ROW_MAJOR other -DEIGEN_DEFAULT_TO_ROW_MAJOR main.o
+  other -DEIGEN_DEFAULT_DENSE_INDEX_TYPE=int main.o
+  fails_with 'tessera: .*EIGEN_DEFAULT_DENSE_INDEX_TYPE' ./a.out
+  [[ $(uname -m) == x86_64 ]] || return 0
+  other -march=haswell -c
+  g++ -shared other.o -o libother.so
+  g++ main.o -Wl,--no-as-needed ./libother.so
+  fails_with 'tessera: EIGEN_MAX_ALIGN_BYTES is 32 in one file' ./a.out
+  fails_with tessera_needs_the_same_EIGEN_MAX_ALIGN_BYTES g++ main.o other.o
+}
+
+# The remedy that those messages name.
+mixed_march_same_alignment() {
+  grep -qs avx2 /proc/cpuinfo || { echo "NOT RUN: it needs AVX2" && return; }
+  local compile="g++ -std=c++17 -O1 -DEIGEN_MAX_ALIGN_BYTES=64 $includes $warnings"
+  $compile -march=haswell -c "$work/consumer/second.cpp"
+  $compile -fopenmp second.o "$work/consumer/main.cpp" -o consumer
+  ./consumer product.tessera
+}
+
+check usual unusual-tests unusual_tests
+check quick unusual-host unusual_host
+check quick mixed-flags mixed_flags
+check usual mixed-march-same-alignment mixed_march_same_alignment

@@ -1,0 +1,94 @@
+# shellcheck shell=bash disable=SC2154
+# For scripts/check-builds: the ways in which a project gets the library and links it.
+
+# Installs into ./moved, by way of another prefix.
+install_and_move() {
+  cmake -S "$root" -B library -DTESSERA_BUILD_TESTS=OFF -DTESSERA_BUILD_EXAMPLES=OFF
+  cmake --install library --prefix installed
+  mv installed moved
+}
+
+make_packages() {
+  need dpkg-dev file
+  install_and_move
+  (cd library && cpack)
+}
+
+# with_cmake SOURCE COMPILER "FLAGS" [CMAKE ARGUMENT...]
+with_cmake() {
+  local way=package from=$PWD/$1
+  case $1 in
+  moved) install_and_move ;;
+  deb) make_packages && dpkg-deb --extract library/tessera-*.deb deb && from+=/usr ;;
+  tar) make_packages && mkdir tar && tar -xf library/tessera-*.tar.gz -C tar --strip-components=1 ;;
+  *) way=$1 && mkdir "$1" && cp -r "$root"/{CMakeLists.txt,cmake,include,src,LICENSE} "$1" ;;
+  esac
+  if [[ $1 == fetch ]]; then
+    need git
+    git -C fetch init -q -b tested
+    git -C fetch add .
+    git -C fetch -c user.name=test -c user.email=test@example.invalid commit -q -m "Copy the library"
+    from=file://$from
+  fi
+  cmake -S "$work/consumer" -B build -DWAY="$way" -DFROM="$from" -DCMAKE_CXX_COMPILER="$2" -DCMAKE_CXX_FLAGS="$3 $warnings" "${@:4}"
+  cmake --build build
+  library=$(find build -name libtessera_compiled.a)
+  [[ $* == *-DLINK=compiled* || -z $library ]] || { echo "tessera::compiled was built, though nothing links it" && return 1; }
+  build/consumer product.tessera
+}
+
+# A Debug build that links tessera::compiled. It takes the arguments of with_cmake.
+with_compiled() {
+  with_cmake "$@" -DLINK=compiled -DCMAKE_BUILD_TYPE=Debug
+  nm -C --defined-only build/CMakeFiles/consumer.dir/main.cpp.o >own.txt
+  nm -C --defined-only --extern-only "$library" >offered.txt
+  if grep -E 'VectorKernels|Elimination<' own.txt; then echo "The program compiles these itself" && return 1; fi
+  if grep -E ' W (std|Eigen)::[^(]*[a-z]\(\)|VectorKernels' offered.txt; then
+    echo "The program's copies could replace these of the library" && return 1
+  fi
+  [[ $(uname -m) == x86_64 ]] || return 0
+  cmake build -DOWN_FLAGS=-march=haswell
+  fails_with 'tessera_compiled_must_be_built_with.*EigenMaxAlignBytes<32>' cmake --build build
+}
+
+# The example on two ranks, through tessera::mpi of an installed package.
+with_mpi() {
+  need libopenmpi-dev
+  install_and_move
+  printf '%s\n' 'cmake_minimum_required(VERSION 3.21)' 'project(app CXX)' 'find_package(tessera REQUIRED COMPONENTS mpi)' \
+    "add_executable(app $root/examples/distributed.cpp)" 'target_link_libraries(app tessera::mpi)' >CMakeLists.txt
+  mapfile -t environment < <(grep -v '^#' "$root/cmake/open_mpi.env")
+  cmake -S . -B build -DCMAKE_PREFIX_PATH="$PWD/moved" -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_CXX_FLAGS="-O1 $warnings"
+  cmake --build build
+  env "${environment[@]}" mpirun -n 2 build/app
+}
+
+with_pkg_config_and_blas() {
+  need libopenblas-dev
+  install_and_move
+  local found
+  found=$(PKG_CONFIG_PATH=$PWD/moved/share/pkgconfig pkg-config --cflags tessera | sed 's/-I\([^ ]*eigen3\)/-isystem \1/')
+  by_hand "clang++ -std=c++17 -O1 -ffast-math -DEIGEN_USE_BLAS $found" "-lopenblas -pthread"
+}
+
+# one_message WORD STATEMENT: a wrong shape must give one error, and that one must be ours.
+one_message() {
+  printf '#include <tessera/tessera.hpp>\nint main() { auto x = Eigen::MatrixXd(9, 2); auto eps = tessera::Accuracy::rank(1); %s }\n' "$2" >wrong.cpp
+  # shellcheck disable=SC2086
+  fails_with "static assertion failed: a $1" g++ -std=c++17 -fsyntax-only $includes wrong.cpp
+  [[ $(grep -c 'error:' failure.log) == 1 ]] || { cat failure.log && return 1; }
+}
+
+check quick compiled-package-clang-c++20 with_compiled moved clang++ "" -DCMAKE_CXX_STANDARD=20
+check usual compiled-subdirectory-gcc with_compiled subdirectory g++ ""
+check usual deb with_cmake deb g++ -O2
+check usual mpi-package-clang with_mpi
+check usual tar-no-openmp with_cmake tar g++ -O0 -DTESSERA_USE_OPENMP=OFF
+check usual fetch-native-clang with_cmake fetch clang++ "-O2 -march=native" -DTESSERA_USE_OPENMP=OFF
+check usual subdirectory-c++20-fast-math with_cmake subdirectory g++ "-O2 -ffast-math" -DCMAKE_CXX_STANDARD=20
+check usual pkg-config-blas with_pkg_config_and_blas
+# With AVX-512, GCC 12 warns about its own intrinsics wherever Eigen uses them.
+check quick bare-native-out-of-memory by_hand "g++ -std=c++17 -O2 -march=native -Wno-maybe-uninitialized -fopenmp $includes" \
+  "" "env OMP_NUM_THREADS=2" memory
+check quick wrong-kernel one_message kernel 'tessera::assemble(x, [](int) { return 1.0; }, eps);'
+check quick wrong-compressor one_message compressor 'tessera::HMatrix<double> a; tessera::multiply<int>(a, a, eps);'
