@@ -39,26 +39,31 @@ TEMPLATE_LIST_TEST_CASE("A saved matrix comes back bit for bit, and multiplies w
     CHECK(g.log_abs_determinant() == f.log_abs_determinant());
     CHECK(g.determinant_sign() == f.determinant_sign());
     CHECK(g.report().error == f.report().error);
+    CHECK(g.error_bound() == f.error_bound());
   }
   CHECK(folder.files() == 2);
 }
 
-// Both files hold exp(-|x_i - x_j| + i (x_i - x_j)) + [i = j], or its real part, at x_i = (7 i mod 24) / 24.
-TEST_CASE("Files of format version 1 open", "[io]") {
+// All these files hold exp(-|x_i - x_j| + i (x_i - x_j)) + [i = j], or its real part, at x_i = (7 i mod 24)
+// / 24.
+TEST_CASE("Files of each format version open", "[io]") {
+  const std::string version = GENERATE("version1", "version2");
   const Eigen::MatrixXd x =
       Eigen::VectorXd::NullaryExpr(24, [](Index i) { return static_cast<double>(7 * i % 24) / 24; });
   const Dense<Complex> exact = Dense<Complex>::NullaryExpr(24, 24, [&](Index i, Index j) {
     return std::exp(Complex(-std::abs(x(i) - x(j)), x(i) - x(j))) + (i == j ? 1.0 : 0.0);
   });
-  const HMatrix<double> a = tessera::load<double>(fixture("version1_matrix.tessera"));
+  const HMatrix<double> a = tessera::load<double>(fixture(version + "_matrix.tessera"));
   CHECK(distance<double>(a.to_dense(), exact.real()) < 1e-12);
   CHECK(a.max_rank() == 2);
   const HMatrix<double> fresh =
       compressed<double>(blocks_on(x, x, 6), exact.real(), Accuracy::relative(1e-12));
   check_result<double>(multiply(a, fresh, Accuracy::relative(1e-10)), exact.real() * exact.real(), 1e-10);
-  const auto f = tessera::load_factorization<std::complex<float>>(fixture("version1_ldlt.tessera"));
+  const auto f = tessera::load_factorization<std::complex<float>>(fixture(version + "_ldlt.tessera"));
   const Dense<std::complex<float>> b = gaussian<std::complex<float>>(24, 1);
   CHECK(distance<Complex>(exact * f.solve(b).cast<Complex>(), wide(b)) < 1e-4);
+  // Version 1 did not keep the error of the matrix that was factorised.
+  CHECK((f.error_bound() > 1.001 * f.report().error / f.rcond()) == (version != "version1"));
 }
 
 TEST_CASE("The checksum is the standard CRC-32", "[io]") {
@@ -91,10 +96,10 @@ TEST_CASE("A damaged, cut or foreign file gets a FileError", "[io]") {
   CHECK_ERROR(tessera::load<Complex>(fixture("version1_matrix.tessera")), tessera::FileError, "load<double>");
 
   std::string newer = whole.substr(0, whole.size() - 4);
-  newer[8] = 2;
+  newer[8] = 99;
   const std::uint32_t crc = tessera::detail::crc32(newer);
   for (unsigned shift = 0; shift < 32; shift += 8) newer += static_cast<char>(crc >> shift);
-  CHECK_ERROR(load(newer), tessera::FileError, "version 2");
+  CHECK_ERROR(load(newer), tessera::FileError, "version 99");
 }
 
 TEST_CASE("A save that fails leaves the earlier file whole", "[io]") {

@@ -32,6 +32,46 @@ TEMPLATE_LIST_TEST_CASE("Assembly and product across ranks agree with the serial
   }
 }
 
+TEST_CASE("Roughness that one rank sees counts for all, and lines in small units keep their digits",
+          "[mpi]") {
+  const Eigen::MatrixXd x = in_cube(700, 2);
+  const auto blocks = blocks_on(x, x, 12);
+  const Accuracy accuracy = Accuracy::relative(1e-6);
+  const auto kinked = [&](Index i, Index j) {
+    return std::exp(-std::abs(x(i, 0) - x(j, 0)) - std::abs(x(i, 1) - x(j, 1)));
+  };
+  // No sample finds the one wrong entry. It is read since the kernel has a kink between the points on the
+  // left.
+  Eigen::MatrixXd entries = Eigen::MatrixXd::NullaryExpr(700, 700, [&](Index i, Index j) {
+    return x(i, 0) + x(j, 0) < 0.6 ? kinked(i, j) : std::exp(-(x.row(i) - x.row(j)).squaredNorm());
+  });
+  Eigen::MatrixXd smooth = kernel_matrix<double>(Kind::coulomb, x, x);
+  for (Eigen::MatrixXd* matrix : {&entries, &smooth}) (*matrix)(333, 444) = (*matrix)(444, 333) = 50;
+  check_result(spread(blocks, entries, accuracy), entries, 1e-6);
+  check_result(mpi::assemble(MPI_COMM_WORLD, blocks,
+                             tessera::symmetric(Kernel<double>(Table<double>{entries})), accuracy),
+               entries, 1e-6);
+  tessera::Options options;
+  options.read_every_entry = true;
+  check_result(
+      mpi::assemble(MPI_COMM_WORLD, blocks, Kernel<double>(Table<double>{smooth}), accuracy, options), smooth,
+      1e-6);
+
+  const Eigen::MatrixXd plain = kernel_matrix<double>(Kind::skew, x, x);
+  const Eigen::VectorXd units =
+      Eigen::VectorXd::NullaryExpr(700, [&](Index i) { return x(i, 1) < 0.4 ? 1e-8 : 1; });
+  const Eigen::MatrixXd found = wide(spread<double>(blocks, plain * units.asDiagonal(), accuracy));
+  CHECK(distance<double>(found * units.cwiseInverse().asDiagonal(), plain) < 2e-6);
+}
+
+TEST_CASE("All ranks say that a rough kernel was too large to read", "[mpi]") {
+  const Eigen::MatrixXd x = in_cube(12000, 1);
+  const Kernel<double> kernel = [&](Index i, Index j) { return std::abs(x(i) - x(j)) < 0.7 ? 1.0 : 0.5; };
+  const tessera::Report report = mpi::assemble(MPI_COMM_WORLD, x, kernel, Accuracy::relative(1e-6)).report();
+  CHECK_FALSE(report.met);
+  CHECK_THAT(std::string(report.advice), mentions("read_every_entry"));
+}
+
 TEMPLATE_LIST_TEST_CASE("Oblong matrices on three trees apply, multiply and add, also as adjoints", "[mpi]",
                         TwoScalars) {
   using Scalar = TestType;

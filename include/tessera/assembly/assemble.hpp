@@ -2,6 +2,8 @@
 #pragma once
 
 #include <type_traits>
+#include <utility>
+#include <vector>
 
 #include "tessera/assembly/assembly.hpp"
 
@@ -43,16 +45,15 @@ auto source_of(const Declared<Kernel>& kernel) {
 template <class Scalar>
 HMatrix<Scalar> assemble_on(const Partition& partition, const KernelSource<Scalar>& kernel,
                             const Accuracy& accuracy, const Options& options) {
-  BlockRef<Scalar> root;
+  MatrixData<Scalar> result{partition, {}, accuracy, {}, kernel.symmetry};
   with_threads(options.threads, [&] {
-    Assembly<Scalar> assembly(partition, {partition.root()}, kernel.entries, kernel.symmetry, accuracy,
-                              options);
-    assembly.survey([](Eigen::VectorXd& /*norms*/) {});
-    root = assembly.build(partition.root());
-    assembly.finish();
+    const Peers alone;
+    const std::vector<BlockCluster> whole{partition.root()};
+    Assembly<Scalar> assembly(partition, whole, kernel.entries, kernel.symmetry, accuracy, options, alone);
+    result.root = assembly.take(0);
+    result.report = assembly.report(result.root.summary());
   });
-  return Access::make<HMatrix<Scalar>>(
-      MatrixData<Scalar>{partition, root, accuracy, make_report(accuracy, root.summary()), kernel.symmetry});
+  return Access::make<HMatrix<Scalar>>(std::move(result));
 }
 
 }  // namespace detail
@@ -62,7 +63,7 @@ HMatrix<Scalar> assemble_on(const Partition& partition, const KernelSource<Scala
 /// A kernel is `(Index i, Index j) -> Scalar`, or `(Indices rows, Indices cols, Eigen::Ref<MatrixX<Scalar>>
 /// out)` with `Scalar` named in the call. It may instead offer `for_block(row_cluster, col_cluster)`, which
 /// returns such a kernel for that block. It is called from several threads at once, and for only some of the
-/// entries.
+/// entries, unless it shows itself rough or `Options::read_every_entry` is set.
 template <class Scalar = void, class Real, class Kernel>
 auto assemble(const BlockClusterTree<Real>& blocks, const Kernel& kernel, const Accuracy& accuracy,
               const Options& options = {}) {

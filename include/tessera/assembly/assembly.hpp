@@ -1,15 +1,22 @@
-// Builds the blocks of a kernel matrix: the near field first, since it sets the scale for the far field.
+// Builds the blocks of a kernel matrix, in phases. Each phase decides from the finished one before it, so the
+// order in which threads work does not change the result.
+//
+// 1. The near field is read. It gives the scale of each row and column (levels.hpp).
+// 2. The far field is sampled (sampler.hpp), and each block notes its strongest sign of a rough kernel.
+// 3. Signs are tested (findings.hpp). That gives the reach: the distance up to which the kernel is rough.
+// 4. All entries within reach are read, if the allowance covers them, and what was wrong is mended
+// (mender.hpp).
 #pragma once
 
 #include <algorithm>
 #include <cmath>
-#include <map>
 #include <utility>
 #include <vector>
 
-#include "tessera/assembly/checked_cross.hpp"
-#include "tessera/compress/randomized.hpp"
-#include "tessera/matrix/context.hpp"
+#include "tessera/assembly/findings.hpp"
+#include "tessera/assembly/leaves.hpp"
+#include "tessera/assembly/mender.hpp"
+#include "tessera/assembly/spot_checks.hpp"
 #include "tessera/matrix/hmatrix.hpp"
 
 namespace tessera::detail {
@@ -17,214 +24,202 @@ namespace tessera::detail {
 template <class Scalar>
 class Assembly {
  public:
-  /// Prepares for the blocks below `parts`. Other assemblies may cover the rest of the partition.
-  Assembly(const Partition& partition, const std::vector<BlockCluster>& parts, EntrySource<Scalar> source,
-           Symmetry symmetry, const Accuracy& accuracy, const Options& options)
+  /// Makes the blocks below `parts`. The `peers` cover the rest of the partition.
+  [[gnu::noinline]] Assembly(const Partition& partition, const std::vector<BlockCluster>& parts,
+                             const EntrySource<Scalar>& source, Symmetry symmetry, const Accuracy& accuracy,
+                             const Options& options, const Peers& peers)
       : partition_(partition),
-        source_(std::move(source)),
-        context_("assemble", partition, accuracy, options, 0, symmetry, parts) {
+        source_(source),
+        peers_(peers),
+        first_stage_(options.read_every_entry ? 0.05 : 0.9),
+        context_("assemble", partition, accuracy, as_stage(options, {}, 0, first_stage_), 0, symmetry, parts),
+        levels_{Levels(partition.rows()->size()), Levels(partition.cols()->size())},
+        leaves_(parts, symmetry) {
     if (symmetry != Symmetry::general) require_square(partition, message("a ", name_of(symmetry), " kernel"));
-    for (const BlockCluster& part : parts) {
-      part.for_each_node([&](const BlockCluster& block) {
-        if (block.is_leaf() && !is_above_mirror(block)) (block.is_far() ? far_ : near_).push_back(block);
-      });
-    }
-  }
-
-  /// Finds the scales that budgets refer to. `join(norms)` must add, in squares, those of the other
-  /// assemblies.
-  template <class Join>
-  void survey(const Join& join) {
     read_near_field();
-    find_levels(join);
-    if (context_.symmetry() != Symmetry::general) check_symmetry();
-    if (!context_.needs_norm()) return;
-    Eigen::VectorXd norm = Eigen::VectorXd::Constant(1, estimate_norm());
-    join(norm);
-    context_.set_norm(norm[0]);
+    make_spot_checks();
+    // The other modes ask for the norm alone, whatever that leaves of small lines.
+    const Sampler<Scalar> sampler(partition, source,
+                                  accuracy.mode() == Accuracy::Mode::relative ? &levels_ : nullptr);
+    if (options.read_every_entry) {
+      mend_far_field(sampler, Reach::everything(), 0, options);
+      return;
+    }
+    sample_far_field(sampler);
+    const Reach reach = find_reach(sampler.test());
+    const double needed = peers_.sum(entries_within(reach, allowance()));
+    is_unchecked_ = needed > allowance();
+    mend_far_field(sampler, is_unchecked_ ? Reach() : reach, allowance() - (is_unchecked_ ? 0 : needed),
+                   options);
   }
 
-  /// The block on a part, or below one.
-  BlockRef<Scalar> build(const BlockCluster& target) {
-    if (is_above_mirror(target)) return build(target.transpose()).as(mirror(context_.symmetry()));
-    if (target.is_near()) {
-      const auto known = near_blocks_.find({&target.row(), &target.col()});
-      return known != near_blocks_.end() ? known->second : read_near(target);
-    }
-    if (!target.is_far()) {
-      return for_each_child<Scalar>(target, context_,
-                                    [&](std::size_t i, std::size_t j) { return build(target.child(i, j)); });
-    }
-    if (area(target.row(), target.col()) == 0)
-      return zero_block<Scalar>(target.row().size(), target.col().size());
-    BlockRef<Scalar> block = approximate(target);
-    context_.advance(target);
-    return block;
-  }
+  /// Hands out the block on part k. Each can be taken once.
+  BlockRef<Scalar> take(std::size_t k) { return leaves_.take(k); }
 
-  void finish() { context_.finish(); }
+  /// The report on the whole matrix, whose blocks add up to `summary`.
+  Report report(Summary summary) const {
+    // An entry like the worst that was found may have been missed.
+    if (is_unchecked_) summary.error = std::hypot(summary.error, worst_sign_);
+    Report result = make_report(context_.accuracy(), summary);
+    if (!is_unchecked_) return result;
+    result.met = context_.accuracy().mode() == Accuracy::Mode::rank;
+    result.advice = advice_on_roughness;
+    return result;
+  }
 
  private:
-  using Place = std::pair<const Cluster*, const Cluster*>;
+  using Leaf = typename Leaves<Scalar>::Leaf;
 
-  bool is_above_mirror(const BlockCluster& block) const {
-    return is_mirror_image(block, context_.symmetry());
-  }
-
-  /// Calls `visit(k)` for k below `count`, a few in each task.
-  template <class Visit>
-  static void in_parallel(std::size_t count, const Visit& visit) {
-    constexpr std::size_t chunk = 8;
-    for_each_task((count + chunk - 1) / chunk, true, [&](std::size_t task) {
-      for (std::size_t k = task * chunk; k < std::min(count, (task + 1) * chunk); ++k) visit(k);
-    });
-  }
-
-  BlockRef<Scalar> read_near(const BlockCluster& target) {
-    Matrix<Scalar> entries =
-        source_(target.row(), target.col()).read(target.row().indices(), target.col().indices());
-    if (context_.is_mirrored(target)) {
-      compare_with_mirror(entries, entries, target.row().indices(), target.col().indices(), 0);
-      symmetrise(entries, context_.symmetry());
-    }
-    context_.advance(target);
-    return dense_block(entries, {0, rounding_error<Scalar>(norm(view(entries)))});
-  }
-
-  void read_near_field() {
-    std::vector<BlockRef<Scalar>> blocks(near_.size());
-    in_parallel(near_.size(), [&](std::size_t k) { blocks[k] = read_near(near_[k]); });
-    for (std::size_t k = 0; k < near_.size(); ++k)
-      near_blocks_[{&near_[k].row(), &near_[k].col()}] = std::move(blocks[k]);
-  }
-
-  /// A row's level is the root mean square of its near entries, taken leaf by leaf.
-  template <class Join>
-  void find_levels(const Join& join) {
-    const Index rows = partition_.rows()->size();
-    const Index cols = partition_.cols()->size();
-    // For the rows and then the columns: the norm of the entries, and the root of their number.
-    Eigen::VectorXd norms = Eigen::VectorXd::Zero(rows + cols);
-    Eigen::VectorXd roots = Eigen::VectorXd::Zero(rows + cols);
-    const auto record = [&](const Cluster& row, const Cluster& col, double size) {
-      for (const Index k : {row.offset(), rows + col.offset()}) {
-        norms[k] = std::hypot(norms[k], size);
-        roots[k] = std::sqrt(square(roots[k]) + area(row, col));
+  [[gnu::noinline]] void read_near_field() {
+    leaves_.for_each([&](Leaf& leaf) {
+      if (leaf.is_far()) return;
+      Matrix<Scalar> entries =
+          source_(leaf.row(), leaf.col()).read(leaf.row().indices(), leaf.col().indices());
+      if (context_.is_mirrored(leaf.place)) {
+        SpotChecks<Scalar>(source_, context_)
+            .compare_with_mirror(entries, entries, leaf.row().indices(), leaf.col().indices(), 0);
+        symmetrise(entries, context_.symmetry());
       }
-      near_norm_ = std::hypot(near_norm_, size);
-    };
-    for (const BlockCluster& block : near_) {
-      const double size = near_blocks_.at({&block.row(), &block.col()}).summary().norm;
-      record(block.row(), block.col(), size);
-      if (is_above_mirror(block.transpose())) record(block.col(), block.row(), size);
-    }
-    join(norms);
-    join(roots);
-    norms.array() /= roots.array().max(1.0);
-    row_levels_ = norms.head(rows);
-    col_levels_ = norms.tail(cols);
-  }
-
-  /// The norm that a far block would have if its entries were as large as the near ones of its rows and
-  /// columns. An entry that comes from cancellation carries noise in proportion to that.
-  double near_size(const BlockCluster& block) const {
-    const auto level = [](const Eigen::VectorXd& levels, const Cluster& cluster) {
-      const auto own = levels.segment(cluster.offset(), cluster.size()).array();
-      return own.sum() / std::max(1.0, to_double((own > 0).count()));
-    };
-    return std::min(level(row_levels_, block.row()), level(col_levels_, block.col())) *
-           std::sqrt(area(block.row(), block.col()));
-  }
-
-  /// Up to `count` members, one from each of as many equal runs.
-  static Eigen::VectorX<Index> spread(const Cluster& cluster, Index count, Random& random) {
-    Eigen::VectorX<Index> picks(std::min(count, cluster.size()));
-    for (Index k = 0; k < picks.size(); ++k) {
-      const Index begin = cluster.size() * k / picks.size();
-      picks[k] = cluster.indices()[begin + random.below(cluster.size() * (k + 1) / picks.size() - begin)];
-    }
-    return picks;
-  }
-
-  static Indices as_indices(const Eigen::VectorX<Index>& picks) { return {picks.data(), picks.size()}; }
-
-  void compare_with_mirror(const Matrix<Scalar>& lower, const Matrix<Scalar>& upper, const Indices& rows,
-                           const Indices& cols, double noise) const {
-    const View<const Scalar> image = mirror(context_.symmetry()).of(view(upper));
-    const double eps = std::max(context_.accuracy().relative_tolerance(), 1000 * epsilon<Scalar>);
-    const double slack = std::max(eps * norm(view(lower)), noise);
-    for_each_entry(image, [&](Index i, Index j) {
-      if (magnitude(lower(i, j) - image.value(i, j)) <= slack) return;
-      throw InvalidArgument(message(std::setprecision(12), "the kernel was declared ",
-                                    name_of(context_.symmetry()), ", but entry (", rows[i], ", ", cols[j],
-                                    ") is ", lower(i, j), " and entry (", cols[j], ", ", rows[i], ") is ",
-                                    upper(j, i)));
+      leaf.draft.block = dense_block(entries, {0, rounding_error<Scalar>(norm(view(entries)))});
+      context_.advance(leaf.place);
     });
-  }
-
-  /// Compares a few entries of every block below the diagonal with their mirror images.
-  void check_symmetry() const {
-    for (const std::vector<BlockCluster>* blocks : {&near_, &far_}) {
-      in_parallel(blocks->size(), [&](std::size_t k) {
-        const BlockCluster& block = (*blocks)[k];
-        Random random(hash(context_.seed(block), 1));
-        const Eigen::VectorX<Index> rows = spread(block.row(), 2, random);
-        const Eigen::VectorX<Index> cols = spread(block.col(), 2, random);
-        const double level = near_size(block) / std::sqrt(std::max(1.0, area(block.row(), block.col())));
-        compare_with_mirror(source_(block.row(), block.col()).read(as_indices(rows), as_indices(cols)),
-                            source_(block.col(), block.row()).read(as_indices(cols), as_indices(rows)),
-                            as_indices(rows), as_indices(cols), 1000 * epsilon<Scalar> * level);
-      });
+    for (const Leaf& leaf : leaves_.all()) {
+      if (leaf.is_far()) continue;
+      const BlockView<Scalar> block(leaf.draft.block, leaf.row(), leaf.col());
+      for (int k = 0; k < leaf.copies; ++k) levels_.record(k == 0 ? block : block.transpose());
     }
+    for (Levels* side : {&levels_.rows, &levels_.cols}) side->close(peers_, partition_.root().is_diagonal());
   }
 
-  /// Errs on the low side: each far block counts with the smaller of two samples.
-  double estimate_norm() const {
-    Eigen::VectorXd norms(to_index(far_.size()));
-    in_parallel(far_.size(), [&](std::size_t k) {
-      const BlockCluster& block = far_[k];
-      const Entries<Scalar> entries = source_(block.row(), block.col());
-      Random random(hash(context_.seed(block), 1));
-      const auto sample = [&] {
-        const Eigen::VectorX<Index> rows = spread(block.row(), 5, random);
-        const Eigen::VectorX<Index> cols = spread(block.col(), 5, random);
-        const double copies = is_above_mirror(block.transpose()) ? 2 : 1;
-        return norm(view(entries.read(as_indices(rows), as_indices(cols)))) *
-               std::sqrt(copies * area(block.row(), block.col()) /
-                         std::max(1.0, to_double(rows.size() * cols.size())));
-      };
-      const double first = sample();
-      norms[to_index(k)] = std::min(first, sample());
+  [[gnu::noinline]] void make_spot_checks() {
+    if (context_.symmetry() == Symmetry::general && !context_.needs_norm()) return;
+    const SpotChecks<Scalar> checks(source_, context_);
+    leaves_.for_each([&](Leaf& leaf) {
+      if (context_.symmetry() != Symmetry::general)
+        checks.check_symmetry(leaf.place, levels_.entry_size(leaf.row(), leaf.col()));
+      if (context_.needs_norm())
+        leaf.guessed_norm = leaf.is_far() ? checks.estimate_norm(leaf.place) : leaf.summary().norm;
     });
-    return std::hypot(near_norm_, 0.9 * norm(view(norms)));
+    if (context_.needs_norm()) context_.set_norm(total([](const Leaf& leaf) { return leaf.guessed_norm; }));
   }
 
-  BlockRef<Scalar> approximate(const BlockCluster& target) const {
-    const Entries<Scalar> entries = source_(target.row(), target.col());
-    Budget budget = context_.budget(target, rounding_error<Scalar>(near_size(target)));
+  /// A norm of each leaf, added in squares over the whole matrix.
+  [[gnu::noinline]] double total(FunctionRef<double(const Leaf&)> norm_of) const {
+    double result = 0;
+    for (const Leaf& leaf : leaves_.all())
+      result = std::hypot(result, std::sqrt(leaf.copies) * norm_of(leaf));
+    return peers_.norm(result);
+  }
+
+  /// Calls `make(part)` for a far leaf, unless that is empty.
+  [[gnu::noinline]] void make_far(Leaf& leaf, FunctionRef<void(const FarPart<Scalar>&)> make) const {
+    if (leaf.area() == 0) {
+      leaf.draft.block = zero_block<Scalar>(leaf.row().size(), leaf.col().size());
+      return;
+    }
+    const double size = levels_.entry_size(leaf.row(), leaf.col()) * std::sqrt(leaf.area());
+    Budget budget = context_.budget(leaf.place, rounding_error<Scalar>(size));
     // The entries themselves are rounded, whatever the near field holds.
     budget.relative =
         std::max(budget.relative, budget.is_fixed_rank() ? 0 : floor_factor * rounding_error<Scalar>(1));
-    // Where the crosses and the checks would read most entries anyway, reading all makes the error certain.
-    if (break_even_rank(target.row().size(), target.col().size()) >
-        1.2 * to_double(budget.expected_rank + 8)) {
-      CheckedCross<Scalar> cross(entries, target, partition_, budget);
-      if (cross.run()) return cross.result();
+    make({source_(leaf.row(), leaf.col()), leaf.row(), leaf.col(), budget});
+  }
+
+  [[gnu::noinline]] void sample_far_field(const Sampler<Scalar>& sampler) {
+    peers_.run([&] {
+      leaves_.for_each([&](Leaf& leaf) {
+        if (!leaf.is_far()) return;
+        make_far(leaf, [&](const FarPart<Scalar>& target) {
+          leaf.draft = sampler.draft(target);
+          leaf.draft.block = leaf.draft.accepted();
+          leaf.draft.keeping = Keeping::result;
+        });
+        context_.advance(leaf.place);
+      });
+    });
+  }
+
+  /// The entries that may be read unasked, beyond the samples. It grows linearly, and covers 8,192 x 8,192.
+  double allowance() const {
+    return std::max(8192.0 * 8192,
+                    2048 * (to_double(partition_.rows()->size()) + to_double(partition_.cols()->size())));
+  }
+
+  [[gnu::noinline]] Reach find_reach(const RoughnessTest<Scalar>& test) {
+    const BlockCluster root = partition_.root();
+    const double all = area(root.row(), root.col());
+    const bool is_small = all <= allowance();
+    // In a large matrix, roughness that is far below the error of the whole is not worth the reading.
+    const double allowed =
+        allowed_error(context_.accuracy(), total([](const Leaf& leaf) { return leaf.summary().norm; }));
+    const double made = total([](const Leaf& leaf) { return leaf.is_stalled() ? 0 : leaf.summary().error; });
+    const double harmless = is_small ? 0 : std::max(allowed, made) / 50;
+
+    std::vector<Sign> signs(leaves_.all().size());
+    double vanished = 0;
+    for (std::size_t k = 0; k < signs.size(); ++k) {
+      const Leaf& leaf = leaves_.all()[k];
+      if (leaf.copies > 0 && leaf.draft.sign.size > harmless) signs[k] = leaf.draft.sign;
+      if (leaf.is_far() && leaf.summary().norm == 0) vanished += leaf.copies * leaf.area();
     }
-    const Compressed<Scalar> block =
-        compress(entries.read(target.row().indices(), target.col().indices()), budget, Randomized{});
-    return leaf_block(block, rounding_error<Scalar>(block.norm()));
+    const auto tests = static_cast<Index>(std::clamp(std::sqrt(all) / 64, 16.0, 128.0));
+    const Findings found = Findings::of(
+        signs, tests, [&](const Sign& sign) { return test.judge(sign); }, peers_);
+    worst_sign_ = found.worst;
+    // Once the kernel is known to be rough, no sample is trusted that need not be.
+    if (is_small && found.is_certain) return Reach::everything();
+    const Reach reach((is_small ? 1.5 : Findings::margin) * found.farthest);
+    return peers_.sum(vanished) > 0.3 * all ? reach.for_short_range(root.row(), root.col()) : reach;
+  }
+
+  /// Those that are still to be read. It stops counting above `limit`.
+  [[gnu::noinline]] double entries_within(const Reach& reach, double limit) const {
+    double count = 0;
+    for (const Leaf& leaf : leaves_.all()) {
+      if (leaf.is_far() && leaf.copies > 0 && leaf.draft.basis != Basis::all_entries)
+        count += reach.entries(leaf.row(), leaf.col(), limit - count);
+    }
+    return count;
+  }
+
+  /// Beyond the reach, the stalled blocks share `quota` entries by their areas.
+  [[gnu::noinline]] void mend_far_field(const Sampler<Scalar>& sampler, const Reach& reach, double quota,
+                                        const Options& options) {
+    const auto is_due = [&](const Leaf& leaf) {
+      return leaf.is_stalled() ||
+             (leaf.is_far() && leaf.draft.basis == Basis::samples && reach.holds(leaf.row(), leaf.col()));
+    };
+    double stalled = 0;
+    double own_work = 0;
+    for (const Leaf& leaf : leaves_.all()) {
+      stalled += leaf.is_stalled() && leaf.copies > 0 ? leaf.area() : 0;
+      if (is_due(leaf))
+        own_work += leaf.is_stalled() ? 1.5 * leaf.area() : reach.entries(leaf.row(), leaf.col(), never);
+    }
+    const double share = quota / std::max(peers_.sum(stalled), 1.0);
+    ProgressMeter meter(as_stage(options, {}, first_stage_, 1), "assemble", 1.2 * own_work);
+    const Mender<Scalar> mender(sampler, reach, meter);
+    peers_.run([&] {
+      leaves_.for_each([&](Leaf& leaf) {
+        if (!is_due(leaf)) return;
+        make_far(leaf, [&](const FarPart<Scalar>& target) {
+          if (!leaf.draft.block.block) leaf.draft = mender.draft(target, false);
+          leaf.draft.block = mender.settle(target, leaf.draft, share * leaf.area());
+        });
+      });
+    });
+    meter.finish();
   }
 
   const Partition& partition_;
-  EntrySource<Scalar> source_;
+  const EntrySource<Scalar>& source_;
+  const Peers& peers_;
+  double first_stage_;  ///< The share of the progress before mending.
   Context context_;
-  std::vector<BlockCluster> near_;
-  std::vector<BlockCluster> far_;
-  std::map<Place, BlockRef<Scalar>> near_blocks_;
-  Eigen::VectorXd row_levels_;  ///< At the first position of each leaf, and zero elsewhere.
-  Eigen::VectorXd col_levels_;
-  double near_norm_ = 0;
+  MatrixLevels levels_;
+  Leaves<Scalar> leaves_;
+  bool is_unchecked_ = false;  ///< Whether the kernel is rough in more entries than may be read.
+  double worst_sign_ = 0;
 };
 
 }  // namespace tessera::detail

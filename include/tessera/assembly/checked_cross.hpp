@@ -1,205 +1,193 @@
 // Cross approximation of one far block of a kernel, which looks for what it has missed before it stops.
+//
+// A cross is the rank-one matrix through one row and one column of the residual, the block minus the crosses
+// so far.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
 #include <optional>
 #include <vector>
 
-#include "tessera/assembly/kernel.hpp"
+#include "tessera/assembly/far_part.hpp"
+#include "tessera/assembly/lookout.hpp"
+#include "tessera/assembly/roughness.hpp"
 #include "tessera/compress/cross.hpp"
-#include "tessera/matrix/block.hpp"
-#include "tessera/tree/partition.hpp"
 
 namespace tessera::detail {
 
 template <class Scalar>
 class CheckedCross {
  public:
-  CheckedCross(const Entries<Scalar>& entries, const BlockCluster& target, const Partition& partition,
-               const Budget& budget)
-      : entries_(entries),
-        rows_(target.row().indices()),
-        cols_(target.col().indices()),
-        budget_(budget),
-        random_(budget.seed),
+  enum class Outcome {
+    converged,      ///< All checks have passed, or the rank is at its cap.
+    stalled,        ///< It was given up, since the kernel is rough.
+    incompressible  ///< The block is better read in full.
+  };
+
+  [[gnu::noinline]] CheckedCross(const FarPart<Scalar>& target, const Landmarks& row_marks,
+                                 const Landmarks& col_marks)
+      : target_(target),
+        rows_(target.row.indices()),
+        cols_(target.col.indices()),
+        random_(target.budget.seed),
         cross_(
             rows_.size(), cols_.size(),
             [this](Index i, Vector& row) {
-              entries_.read({rows_.data() + i, 1}, cols_, row.data());
+              target_.entries.read({rows_.data() + i, 1}, cols_, row.data());
             },
             [this](Index j, Vector& col) {
-              entries_.read(rows_, {cols_.data() + j, 1}, col.data());
+              target_.entries.read(rows_, {cols_.data() + j, 1}, col.data());
             }),
-        row_distances_(distances(target.row(), *partition.rows(), target.col())),
-        col_distances_(distances(target.col(), *partition.cols(), target.row())) {}
+        row_lookout_(target.row, row_marks, target.col),
+        col_lookout_(target.col, col_marks, target.row) {}
 
-  /// Whether the block compresses. If not, it is better read in full.
-  bool run() {
-    Index start = smallest(row_distances_, cross_.used_rows(), 1).front();
-    // Each failed check shows that the block is irregular, so the next one is more thorough.
-    for (Index effort = 1; start != Cross::none; effort = std::min<Index>(2 * effort, 16)) {
-      for (Index i = start; i != Cross::none && !is_full(); i = cross_.next_row()) {
-        if (!cross_.step(i, goal() / std::sqrt(area())) || sum().last_update() <= goal() / 2) break;
+  /// Where crosses converge slowly or checks keep failing, it has the kernel judged, and gives up if that is
+  /// rough. Without a `test` it never gives up. If the kernel `is_known_rough` nearby, it does so early, and
+  /// unasked.
+  [[gnu::noinline]] Outcome run(const RoughnessTest<Scalar>* test, bool is_known_rough) {
+    Index start = row_lookout_.nearest();
+    Index patience = is_known_rough ? 2 : 5;
+    bool stalled = false;
+    const auto should_give_up = [&] { return test != nullptr && (is_known_rough || finds_roughness(*test)); };
+    for (Index failures = 0; start != Cross::none; ++failures) {
+      for (Index i = start; i != Cross::none && !is_full() && !stalled; i = cross_.next_row()) {
+        if (!cross_.step(i, goal() / std::sqrt(area()))) break;
+        history_.record(sum().last_update());
+        stalled = history_.is_slow(goal()) && should_give_up();
+        if (sum().last_update() <= goal() / 2) break;
       }
-      if (is_hopeless()) return false;
-      left_ = Factor(sum().left());
-      right_ = Factor(sum().right());
-      gram_ = GramCore<Scalar>::of(left_.all(), right_.all());
-      sum().set_norm(gram_ ? norm(view(gram_->core)) : product_norm(left_.all(), right_.all()));
+      if (is_hopeless()) break;
+      if (failures == patience && !stalled) {
+        patience *= 2;
+        stalled = should_give_up();
+      }
+      take_stock();
+      // Each failed check shows that the block is irregular, so the next one is more thorough.
+      const Index effort = stalled ? 1 : Index{1} << std::min<Index>(failures, 4);
       start = check_scattered_entries(effort);
+      if (stalled) return Outcome::stalled;
       if (is_full()) break;
       if (start == Cross::none) start = check_suspects(effort);
-      if (start == Cross::none) start = check_nearest_corner();
+      if (start == Cross::none) start = check_extremes();
     }
+    History::Surprise surprise = history_.sharpest_rise(goal());
+    if (surprise.factor == 0 && !is_full())
+      surprise = history_.sharpest_fall(goal(), row_lookout_.is_sparse());
+    sign_ = surprise.factor > 0 ? sign_at(surprise.cross, surprise.factor) : Sign{};
     // Crosses refuse pivots near underflow, while a block that is read in full is scaled first.
     const double smallest_pivot =
         static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min()) / epsilon<Scalar>;
-    return is_full() || residual_ <= goal() || goal() / std::sqrt(area()) >= smallest_pivot;
+    const bool in_range = is_full() || residual_ <= goal() || goal() / std::sqrt(area()) >= smallest_pivot;
+    return in_range && !is_hopeless() ? Outcome::converged : Outcome::incompressible;
   }
 
+  /// The strongest sign of roughness that it has met.
+  const Sign& sign() const { return sign_; }
+  Index rank() { return sum().rank(); }
+
   /// The approximation, cut to the smallest rank.
-  BlockRef<Scalar> result() {
+  [[gnu::noinline]] BlockRef<Scalar> result(Keeping keeping) {
     // The sample tends to read low, and the residual is not orthogonal to what truncation drops.
     const double spent = 3 * std::min(residual_, goal());
-    const auto errors = [&](const LowRank<Scalar>& cut) {
-      return LeafErrors{std::hypot(cut.error, residual_), rounding_error<Scalar>(cut.norm)};
-    };
-    const auto small = gram_ ? truncate_core(*gram_, budget_, spent) : std::nullopt;
-    if (!small) {
-      const LowRank<Scalar> cut = add_and_truncate(LowRank<Scalar>::zero(rows_.size(), cols_.size()),
-                                                   sum().left(), sum().right(), budget_, spent);
-      return low_rank_block<Scalar>(view(cut.left), view(cut.right).adjoint(), cut.norm, errors(cut));
+    if (const auto core = gram_ ? truncate_core(*gram_, target_.budget, spent) : std::nullopt) {
+      return place_factors<Scalar>(left(), right().adjoint(), core->norm, std::hypot(core->error, residual_),
+                                   keeping, view(core->left), view(core->right).adjoint());
     }
-    Block<Scalar> leaf = blank_low_rank<Scalar>(rows_.size(), cols_.size(), small->rank());
-    assign_product(leaf.right(), view(small->right).adjoint(), right_.all().adjoint());
-    assign_product(leaf.left(), left_.all(), view(small->left));
-    return seal_leaf(std::move(leaf), small->norm, small->norm, errors(*small));
+    const LowRank<Scalar> cut = add_and_truncate(LowRank<Scalar>::zero(rows_.size(), cols_.size()),
+                                                 sum().left(), sum().right(), target_.budget, spent);
+    return place_factors<Scalar>(view(cut.left), view(cut.right).adjoint(), cut.norm,
+                                 std::hypot(cut.error, residual_), keeping);
   }
 
  private:
   using Cross = CrossApproximation<Scalar>;
   using Vector = typename Cross::Vector;
-  using Marks = typename Cross::Marks;
-
-  /// A factor of the approximation as the checks read it: row by row.
-  struct Factor {
-    Matrix<Scalar> turned;
-    Eigen::VectorXd sizes;  ///< Of its rows.
-
-    Factor() = default;
-    explicit Factor(View<const Scalar> x) : turned(to_matrix(x.transpose())), sizes(row_sizes(x)) {}
-
-    View<const Scalar> all() const { return view(turned).transpose(); }
-    const Scalar* row(Index i) const { return turned.col(i).data(); }
-    Index support() const { return (sizes.array() > 0).count(); }
-  };
 
   RankOneSum<Scalar>& sum() { return cross_.sum(); }
   double area() const { return to_double(rows_.size()) * to_double(cols_.size()); }
-  double goal() { return std::max(0.12 * budget_.tolerance(sum().norm()), budget_.floor / 2); }
-
-  bool is_full() { return (sum().rank() - 8) * 2 / 3 >= budget_.max_rank || is_hopeless(); }
-  bool is_hopeless() { return to_double(sum().rank()) >= break_even_rank(rows_.size(), cols_.size()); }
-
-  /// How far each member of `cluster` is from the box of `other`, in units that only serve to sort them.
-  static Eigen::VectorXd distances(const Cluster& cluster, const Tree& tree, const Cluster& other) {
-    Eigen::VectorXd result = Eigen::VectorXd::Zero(cluster.size());
-    const double unit = normaliser<double>(cluster.diameter() + other.diameter());
-    const Indices members = cluster.indices();
-    for (Index d = 0; d < std::min(tree.dimension(), other.lower().size()); ++d) {
-      const double lower = other.lower()[d];
-      const double upper = other.upper()[d];
-      for (Index i = 0; i < members.size(); ++i) {
-        const double x = tree.centres()(d, members[i]);
-        result[i] += square(unit * (x - std::min(std::max(x, lower), upper)));
-      }
-    }
-    return result;
+  /// The residual at which to stop. Most of the tolerance is left for truncation.
+  [[gnu::noinline]] double goal() {
+    return std::max(0.12 * target_.budget.tolerance(sum().norm()), target_.budget.floor / 2);
   }
 
-  /// The `count` unused positions with the smallest keys.
-  static std::vector<Index> smallest(const Eigen::VectorXd& keys, const Marks& used, Index count) {
-    std::vector<Index> best;
-    for (Index i = 0; i < keys.size(); ++i) {
-      if (used[i] || (to_index(best.size()) == count && keys[i] >= keys[best.back()])) continue;
-      best.insert(
-          std::upper_bound(best.begin(), best.end(), i, [&](Index a, Index b) { return keys[a] < keys[b]; }),
-          i);
-      if (to_index(best.size()) > count) best.pop_back();
-    }
-    return best;
+  bool is_full() { return (rank() - 8) * 2 / 3 >= target_.budget.max_rank || is_hopeless(); }
+  bool is_hopeless() { return to_double(rank()) >= break_even_rank(rows_.size(), cols_.size()); }
+
+  // The approximation is left() * right()^H, as of the last `take_stock`.
+  View<const Scalar> left() const { return view(left_rows_).transpose(); }
+  View<const Scalar> right() const { return view(right_rows_).transpose(); }
+
+  /// Prepares for the checks, which read the factors row by row, and finds the true norm.
+  [[gnu::noinline]] void take_stock() {
+    left_rows_ = to_matrix(sum().left().transpose());
+    right_rows_ = to_matrix(sum().right().transpose());
+    row_lookout_.observe(sum().left(), cross_.used_rows());
+    col_lookout_.observe(sum().right(), cross_.used_cols());
+    gram_ = GramCore<Scalar>::of(left(), right());
+    sum().set_norm(gram_ ? norm(view(gram_->core)) : product_norm(left(), right()));
   }
 
-  /// Estimates the residual from small random tiles that between them meet every row and every column.
-  /// Returns the row of the worst entry if the estimate is too large.
-  Index check_scattered_entries(Index effort) {
-    const Index height = std::min(rows_.size(), 2 + effort);
-    const Index width = std::min(cols_.size(), 2 + effort);
-    const Eigen::VectorX<Index> row_order = random_.permutation(rows_.size());
-    const Eigen::VectorX<Index> col_order = random_.permutation(cols_.size());
-    const Index tiles = std::max((rows_.size() + height - 1) / height, (cols_.size() + width - 1) / width);
+  /// At the largest entry of a cross.
+  [[gnu::noinline]] Sign sign_at(Index cross, double surprise) {
+    const View<const Scalar> column = sum().left().col(cross);
+    Sign sign{0, target_.col.offset() + cross_.pivot_cols()[to_size(cross)], -1, surprise};
+    for (Index i = 0; i < column.rows; ++i) {
+      if (magnitude(column.at(i, 0)) <= sign.size) continue;
+      sign.size = magnitude(column.at(i, 0));
+      sign.row = target_.row.offset() + i;
+    }
+    sign.distance = distance_between(row_lookout_.tree(), sign.row, col_lookout_.tree(), sign.col);
+    return sign;
+  }
+
+  /// Tries the recent cross whose points are farthest apart, since close points are hard to judge, and then
+  /// the latest.
+  [[gnu::noinline]] bool finds_roughness(const RoughnessTest<Scalar>& test) {
+    if (rank() == 0) return false;
+    const Sign latest = sign_at(rank() - 1, 1);
+    Sign farthest = latest;
+    for (Index cross = 3 * rank() / 4; cross < rank(); ++cross) {
+      const Sign own = sign_at(cross, 1);
+      if (own.distance > farthest.distance) farthest = own;
+    }
+    const auto confirms = [&](const Sign& sign) {
+      sign_ = sign;
+      sign_.verdict = test.judge(sign);
+      return sign_.verdict != Verdict::smooth;
+    };
+    return confirms(farthest) || (farthest.distance > latest.distance && confirms(latest));
+  }
+
+  // Each check returns a row to go on from if it fails.
+
+  /// Estimates the residual from a few entries of every row and every column.
+  [[gnu::noinline]] Index check_scattered_entries(Index effort) {
     const auto dot = kernels<Scalar>().dot;
-
-    Eigen::VectorX<Index> places(height + width);
-    Eigen::VectorX<Index> indices(height + width);
-    Matrix<Scalar> residuals(height * width, tiles);
+    const Index side = 2 + effort;
+    Vector residuals(side * (std::max(rows_.size(), cols_.size()) + side));
+    Index count = 0;
     Index worst_row = Cross::none;
     double worst = 0;
-    for (Index t = 0, i = 0, j = 0; t < tiles; ++t) {
-      for (Index p = 0; p < height; ++p, i = i + 1 < rows_.size() ? i + 1 : 0) {
-        places[p] = row_order[i];
-        indices[p] = rows_[places[p]];
-      }
-      for (Index q = height; q < height + width; ++q, j = j + 1 < cols_.size() ? j + 1 : 0) {
-        places[q] = col_order[j];
-        indices[q] = cols_[places[q]];
-      }
-      const View<Scalar> tile = View<Scalar>::by_columns(&residuals(0, t), height, width);
-      entries_.read({indices.data(), height}, {&indices[height], width}, tile.data);
-      for_each_entry(tile, [&](Index p, Index q) {
-        tile.at(p, q) -= dot(right_.row(places[height + q]), left_.row(places[p]), sum().rank());
-        if (magnitude(tile.at(p, q)) > worst && !cross_.used_rows()[places[p]]) {
-          worst = magnitude(tile.at(p, q));
-          worst_row = places[p];
+    target_.for_each_scattered_tile(side, random_, [&](const Index* i, const Index* j, View<Scalar> tile) {
+      for (Index q = 0; q < tile.cols; ++q) {
+        for (Index p = 0; p < tile.rows; ++p) {
+          const Scalar own = residuals[count++] =
+              tile.at(p, q) - dot(right().row(j[q]).data, left().row(i[p]).data, rank());
+          if (magnitude(own) <= worst || cross_.used_rows()[i[p]]) continue;
+          worst = magnitude(own);
+          worst_row = i[p];
         }
-      });
-    }
-    residual_ = norm(view(residuals)) * std::sqrt(area() / to_double(residuals.size()));
+      }
+    });
+    residual_ = norm(view(residuals).middle_rows(0, count)) * std::sqrt(area() / to_double(count));
     return residual_ > goal() && worst > goal() / std::sqrt(area()) ? worst_row : Cross::none;
   }
 
-  /// The size of each row of a factor.
-  static Eigen::VectorXd row_sizes(View<const Scalar> factor) {
-    Eigen::VectorXd sizes = Eigen::VectorXd::Zero(factor.rows);
-    for (Index k = 0; k < factor.cols; ++k) {
-      const Eigen::Map<const Vector> column(factor.col(k).data, factor.rows);
-      sizes += sizes_of(column).template cast<double>();
-    }
-    return sizes;
-  }
-
-  /// The unused positions nearest the other cluster, and those where `factor` is nearest zero. If `factor` is
-  /// zero but for a few positions, those too: the edge of a support runs through them, and the tiles seldom
-  /// meet it.
-  static std::vector<Index> suspects(const Eigen::VectorXd& distances, const Factor& factor,
-                                     const Marks& used, Index effort) {
-    const Eigen::VectorXd& sizes = factor.sizes;
-    std::vector<Index> result = smallest(distances, used, effort);
-    for (const Index i : smallest(sizes, used, effort)) result.push_back(i);
-    if (factor.support() < sizes.size() && factor.support() <= 4 * factor.all().cols) {
-      for (Index i = 0; i < sizes.size(); ++i) {
-        if (sizes[i] > 0 && !used[i]) result.push_back(i);
-      }
-    }
-    return result;
-  }
-
-  /// Reads whole rows and columns in which an error could hide from the tiles. Returns a row to go on from.
-  Index check_suspects(Index effort) {
-    // What these lines hold is part of the residual, whatever the tiles made of it.
+  /// Reads whole rows and columns.
+  [[gnu::noinline]] Index check_suspects(Index effort) {
+    // What these lines hold is part of the residual, whatever the scattered entries made of it.
     double seen = 0;
     const auto is_too_large = [&](const Vector& line) {
       const double size = norm(view(line));
@@ -207,75 +195,57 @@ class CheckedCross {
       residual_ = std::max(residual_, seen);
       return size > goal() / 2;
     };
-    for (const Index i : suspects(row_distances_, left_, cross_.used_rows(), effort)) {
+    for (const Index i : row_lookout_.suspects(effort)) {
       if (is_too_large(cross_.residual_row(i))) return i;
     }
     seen = 0;
-    for (const Index j : suspects(col_distances_, right_, cross_.used_cols(), effort)) {
+    for (const Index j : col_lookout_.suspects(effort)) {
       if (is_too_large(cross_.residual_col(j))) return cross_.next_row();
     }
     return Cross::none;
   }
 
-  /// A kernel of short reach leaves a far block zero but for separate patches where the clusters face each
-  /// other. So if crosses have left rows and columns at zero, this reads all entries among the nearest ones,
-  /// and among those of a small patch elsewhere, whose residual the tiles would underrate. Returns the row of
-  /// the worst, if the residual is too large there.
-  Index check_nearest_corner() {
-    if (left_.support() == rows_.size() || right_.support() == cols_.size()) return Cross::none;
-    const auto nearest = [](const Eigen::VectorXd& distances, const Factor& factor) {
-      const auto root = static_cast<Index>(std::sqrt(to_double(distances.size())));
-      std::vector<Index> order(to_size(distances.size()));
-      std::iota(order.begin(), order.end(), Index{0});
-      std::stable_sort(order.begin(), order.end(),
-                       [&](Index i, Index j) { return distances[i] < distances[j]; });
-      const Index support = factor.support();
-      const Index count = std::min({distances.size(), 2 * support + 4 * root, 32 * root});
-      const auto is_left_out = [&](Index i) { return factor.sizes[i] == 0 || support > 16 * root; };
-      order.erase(std::remove_if(order.begin() + count, order.end(), is_left_out), order.end());
-      return order;
-    };
-    const std::vector<Index> rows = nearest(row_distances_, left_);
-    const std::vector<Index> cols = nearest(col_distances_, right_);
-
-    const auto pick = [](const std::vector<Index>& places, const Indices& indices,
-                         View<const Scalar> factor) {
-      std::pair picked{Eigen::VectorX<Index>(places.size()), Matrix<Scalar>(places.size(), factor.cols)};
-      for (Index k = 0; k < picked.first.size(); ++k) {
-        picked.first[k] = indices[places[to_size(k)]];
-        copy(view(picked.second).row(k), factor.row(places[to_size(k)]));
+  /// Reads the entries between the extreme points of the two clusters.
+  [[gnu::noinline]] Index check_extremes() {
+    const auto pick = [](std::vector<Index>& places, const Indices& indices,
+                         const Matrix<Scalar>& factor_rows) {
+      Matrix<Scalar> picked(factor_rows.rows(), to_index(places.size()));
+      for (Index k = 0; k < picked.cols(); ++k) {
+        Index& place = places[to_size(k)];
+        std::copy_n(view(factor_rows).col(place).data, picked.rows(), view(picked).col(k).data);
+        place = indices[place];
       }
       return picked;
     };
-    const auto [row_indices, left] = pick(rows, rows_, left_.all());
-    const auto [col_indices, right] = pick(cols, cols_, right_.all());
-    Matrix<Scalar> corner =
-        entries_.read({row_indices.data(), left.rows()}, {col_indices.data(), right.rows()});
-    add_product(view(corner), Scalar(-1), view(left), view(right).adjoint());
-    const double size = norm(view(corner));
+    const std::vector<Index> places = row_lookout_.extremes();
+    std::vector<Index> rows = places;
+    std::vector<Index> cols = col_lookout_.extremes();
+    const Matrix<Scalar> own_left = pick(rows, rows_, left_rows_);
+    const Matrix<Scalar> own_right = pick(cols, cols_, right_rows_);
+    Matrix<Scalar> tile = target_.entries.read(as_indices(rows), as_indices(cols));
+    add_product(view(tile), Scalar(-1), view(own_left).transpose(), view(own_right).conjugate());
+    const double size = norm(view(tile));
     residual_ = std::max(residual_, size);
     if (size <= goal()) return Cross::none;
-    const Eigen::VectorXd sizes = row_sizes(view(corner));
-    Index worst = Cross::none;
-    for (Index k = 0; k < sizes.size(); ++k) {
-      if (!cross_.used_rows()[rows[to_size(k)]] && sizes[k] > (worst == Cross::none ? 0 : sizes[worst]))
-        worst = k;
-    }
-    return worst == Cross::none ? worst : rows[to_size(worst)];
+    Index worst = 0;
+    for (Index k = 1; k < tile.size(); ++k)
+      worst = magnitude(tile.data()[k]) > magnitude(tile.data()[worst]) ? k : worst;
+    return places[to_size(worst % tile.rows())];
   }
 
-  const Entries<Scalar>& entries_;
+  const FarPart<Scalar>& target_;
   Indices rows_;
   Indices cols_;
-  Budget budget_;
   Random random_;
   Cross cross_;
-  Eigen::VectorXd row_distances_;
-  Eigen::VectorXd col_distances_;
-  Factor left_;
-  Factor right_;
+  History history_;
+  Sign sign_;
+  Lookout row_lookout_;
+  Lookout col_lookout_;
+  Matrix<Scalar> left_rows_;  ///< Row i of the left factor is its column i.
+  Matrix<Scalar> right_rows_;
   std::optional<GramCore<Scalar>> gram_;
-  double residual_ = 0;
+  double residual_ = 0;  ///< The estimated norm of the residual.
 };
 
 }  // namespace tessera::detail

@@ -5,6 +5,7 @@
 #include <memory>
 #include <type_traits>
 #include <utility>
+#include <vector>
 
 #include "tessera/core/errors.hpp"
 #include "tessera/dense/arithmetic.hpp"
@@ -43,7 +44,8 @@ constexpr bool is_kernel() {
   } else if constexpr (is_entry_kernel<Kernel>) {
     return std::is_constructible_v<Scalar, std::invoke_result_t<const InnerKernel<Kernel>&, Index, Index>>;
   } else {
-    return std::is_invocable_v<const InnerKernel<Kernel>&, Indices, Indices, Eigen::Ref<Matrix<Scalar>>&>;
+    return std::is_invocable_v<const InnerKernel<Kernel>&, Indices, Indices,
+                               Eigen::Ref<Eigen::MatrixX<Scalar>>&>;
   }
 }
 
@@ -58,7 +60,10 @@ struct KernelScalar<Named, Kernel, true> {
   using Type = std::conditional_t<is_scalar<Entry>, Entry, double>;
 };
 
-/// The entries of one block.
+/// A list of indices in the user's numbering, as a kernel takes it.
+inline Indices as_indices(const std::vector<Index>& list) { return {list.data(), to_index(list.size())}; }
+
+/// The entries of one block, by the user's indices.
 template <class Scalar>
 class Entries {
  public:
@@ -73,30 +78,51 @@ class Entries {
         for (Index j = 0; j < cols.size(); ++j) {
           for (Index i = 0; i < rows.size(); ++i) out(i, j) = entry(rows[i], cols[j]);
         }
+      } else if constexpr (Eigen::MatrixX<Scalar>::IsRowMajor) {
+        // The user's matrices lie by rows under EIGEN_DEFAULT_TO_ROW_MAJOR, and the library's never do.
+        Eigen::MatrixX<Scalar> by_rows = Eigen::MatrixX<Scalar>::Zero(rows.size(), cols.size());
+        Eigen::Ref<Eigen::MatrixX<Scalar>> ref(by_rows);
+        (*inner)(rows, cols, ref);
+        out = by_rows;
       } else {
         out.setZero();
-        Eigen::Ref<Matrix<Scalar>> ref(out);
+        Eigen::Ref<Eigen::MatrixX<Scalar>> ref(out);
         (*inner)(rows, cols, ref);
       }
     };
   }
 
+  /// The same entries, each times `factor(row, column)`. Both must outlive the result.
+  Entries times(FunctionRef<double(Index, Index)> factor) const {
+    Entries result = *this;
+    result.fill_ = [this, factor](const Indices& rows, const Indices& cols, Output& out) {
+      read(rows, cols, out.data());
+      for (Index j = 0; j < cols.size(); ++j) {
+        for (Index i = 0; i < rows.size(); ++i)
+          out(i, j) *= static_cast<RealOf<Scalar>>(factor(rows[i], cols[j]));
+      }
+    };
+    return result;
+  }
+
   /// Writes rows x cols entries to `data`, column by column.
-  void read(const Indices& rows, const Indices& cols, Scalar* data) const {
+  [[gnu::noinline]] void read(const Indices& rows, const Indices& cols, Scalar* data) const {
     Output out(data, rows.size(), cols.size());
     if (out.size() == 0) return;
     fill_(rows, cols, out);
     if (is_finite(squared_norm(data, out.size()))) return;
-    for_each_entry(view(out), [&](Index i, Index j) {
-      if (is_finite(out(i, j))) return;
+    for (Index k = 0; k < out.size(); ++k) {
+      const Index i = k % out.rows();
+      const Index j = k / out.rows();
+      if (is_finite(out(i, j))) continue;
       throw NumericalError(
           message("the kernel returned ", out(i, j), " for row ", rows[i], " and column ", cols[j],
                   rows[i] == cols[j] ? "; a singular kernel needs a finite value on the diagonal"
                                      : "; every entry must be finite, also where points coincide"));
-    });
+    }
   }
 
-  Matrix<Scalar> read(const Indices& rows, const Indices& cols) const {
+  [[gnu::noinline]] Matrix<Scalar> read(const Indices& rows, const Indices& cols) const {
     Matrix<Scalar> result(rows.size(), cols.size());
     read(rows, cols, result.data());
     return result;
@@ -106,6 +132,7 @@ class Entries {
   std::function<void(const Indices&, const Indices&, Output&)> fill_;
 };
 
+/// Gives the entries of a leaf of the partition.
 template <class Scalar>
 using EntrySource = std::function<Entries<Scalar>(const Cluster& row, const Cluster& col)>;
 

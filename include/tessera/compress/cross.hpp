@@ -3,6 +3,7 @@
 
 #include <functional>
 #include <utility>
+#include <vector>
 
 #include "tessera/compress/rank_one_sum.hpp"
 
@@ -37,11 +38,17 @@ class CrossApproximation {
   RankOneSum<Scalar>& sum() { return sum_; }
   const Marks& used_rows() const { return used_rows_; }
   const Marks& used_cols() const { return used_cols_; }
+  /// The column of each cross.
+  const std::vector<Index>& pivot_cols() const { return pivot_cols_; }
 
   /// Row i of the block minus the approximation.
   const Vector& residual_row(Index i) {
     fetch_row_(i, row_);
     subtract(row_, sum_.right().conjugate(), sum_.left().row(i));
+    // What remains in used columns is rounding noise, which a small pivot would magnify without bound.
+    // Without it, no entry of a row divided by its pivot is much above 1, as in elimination with partial
+    // pivoting.
+    for (const Index j : pivot_cols_) row_[j] = 0;
     return row_;
   }
 
@@ -61,6 +68,7 @@ class CrossApproximation {
     const auto tiny = static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min()) / epsilon<Scalar>;
     if (j == none || !(magnitude(row_[j]) > std::max(negligible, tiny))) return false;
     used_cols_.set(j);
+    pivot_cols_.push_back(j);
     scale(view(row_), Scalar(1) / row_[j]);
     sum_.append(view(residual_col(j)), view(row_).conjugate());
     return true;
@@ -104,6 +112,7 @@ class CrossApproximation {
   Vector col_;
   Marks used_rows_;
   Marks used_cols_;
+  std::vector<Index> pivot_cols_;
 };
 
 }  // namespace tessera::detail

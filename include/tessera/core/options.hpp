@@ -19,7 +19,9 @@ struct Options {
   /// Seeds all random numbers. The same seed gives the same bits.
   std::uint64_t seed = 0;
   /// Called from any thread, never from two at once. Returning false makes the operation throw `Cancelled`.
-  std::function<bool(const Progress&)> progress;
+  std::function<bool(const Progress&)> progress = {};
+  /// Makes assembly read all entries, a piece at a time, so that its promise needs no smoothness.
+  bool read_every_entry = false;
 };
 
 }  // namespace tessera

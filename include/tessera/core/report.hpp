@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <string_view>
 
 #include "tessera/core/accuracy.hpp"
 
@@ -13,9 +14,15 @@ struct Report {
   double absolute_error = 0;  ///< The same, not divided by the norm.
   double rounding_floor = 0;  ///< The relative error below which rounding made further work pointless.
   bool met = true;            ///< Whether the estimate for the whole matrix is within the request.
+  std::string_view advice =
+      {};  ///< What to do if `met` is false since `error` cannot be trusted. Else empty.
 };
 
 namespace detail {
+
+/// The one text that `Report::advice` may hold.
+inline constexpr std::string_view advice_on_roughness =
+    "the kernel is not smooth, and too large to check unasked; set Options::read_every_entry";
 
 /// The error that `accuracy` allows in a whole result of norm `norm`. It is 0 for a fixed rank.
 inline double allowed_error(const Accuracy& accuracy, double norm) {

@@ -163,14 +163,16 @@ inline std::optional<Accuracy> read_accuracy(Reader& in) {
 inline void write_report(Writer& out, const Report& report) {
   for (const double value : {report.error, report.absolute_error, report.rounding_floor})
     out.put<double>(value);
-  out.put<std::uint8_t>(report.met ? 1 : 0);
+  out.put<std::uint8_t>(static_cast<std::uint8_t>((report.met ? 1 : 0) + (report.advice.empty() ? 0 : 2)));
 }
 
 inline Report read_report(Reader& in) {
   Report report;
   for (double* value : {&report.error, &report.absolute_error, &report.rounding_floor})
     *value = in.get_magnitude();
-  report.met = in.get_code(2) == 1;
+  const unsigned flags = in.get_code(4);
+  report.met = flags % 2 == 1;
+  if (flags >= 2) report.advice = advice_on_roughness;
   return report;
 }
 

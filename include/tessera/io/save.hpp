@@ -15,7 +15,7 @@ namespace tessera {
 namespace detail {
 
 inline constexpr std::string_view file_magic = "\x89tessera";
-inline constexpr std::uint32_t file_version = 1;
+inline constexpr std::uint32_t file_version = 2;
 
 enum class Content : std::uint8_t { matrix, factorization };
 
@@ -54,15 +54,19 @@ inline void require_magic(Reader& in) {
     in.fail(in.size() == 0 ? "it is empty" : "it was not written by tessera::save");
 }
 
+inline std::uint32_t read_version(Reader& in) {
+  in.seek(file_magic.size());
+  const auto version = in.get<std::uint32_t>();
+  if (version < 1 || version > file_version)
+    in.fail("it has format version ", version, ", and this tessera reads versions 1 to ", file_version,
+            "; upgrade tessera");
+  return version;
+}
+
 /// All of a matrix but its blocks, which come next.
 template <class Scalar>
 MatrixData<Scalar> read_header(Reader& in, Content content) {
-  in.seek(file_magic.size());
-  const auto version = in.get<std::uint32_t>();
-  if (version != file_version)
-    in.fail("it has format version ", version, ", and this tessera reads version ", file_version,
-            "; upgrade tessera");
-
+  read_version(in);
   const auto found = static_cast<Content>(in.get_code(2));
   const unsigned scalar = in.get_code(4);
   if (found != content || scalar != scalar_code<Scalar>) {
@@ -108,6 +112,7 @@ void write_later_factors(Writer& out, const FactorData<Scalar>& f) {
   }
   out.put<double>(f.log_abs_determinant);
   out.put<Scalar>(f.determinant_sign);
+  out.put<double>(f.inherited_error);
 }
 
 /// Reads the pivoting order of a factor, and checks that substitution can walk down its diagonal.
@@ -151,6 +156,10 @@ FactorData<Scalar> read_factors(Reader& in) {
   }
   in.read_finite(&factors.log_abs_determinant, 1);
   in.read_finite(&factors.determinant_sign, 1);
+  const std::uint64_t next_field = in.position();
+  const std::uint32_t version = read_version(in);
+  in.seek(next_field);
+  if (version >= 2) factors.inherited_error = in.get_magnitude();
   factors.report = first.report;
   return factors;
 }

@@ -133,20 +133,31 @@ inline Report make_report(const Accuracy& accuracy, const Summary& result) {
 /// Whether the children of a block are worth a task each.
 inline bool is_large(const BlockCluster& block) { return block.row().size() + block.col().size() >= 256; }
 
-/// The block on `target` whose child (i, j) is `make(i, j)`. Under a symmetry, only the lower ones are made.
-template <class Scalar, class Make>
-BlockRef<Scalar> for_each_child(const BlockCluster& target, const Context& context, const Make& make) {
-  const std::size_t across = part_count(target.col());
-  const bool mirrored = context.is_mirrored(target);
-  std::vector<BlockRef<Scalar>> children(part_count(target.row()) * across);
-  for_each_task(children.size(), is_large(target), [&](std::size_t k) {
+template <class Scalar>
+using ChildMaker = FunctionRef<BlockRef<Scalar>(std::size_t, std::size_t)>;
+
+/// The block on `row` x `col` whose child (i, j) is `make(i, j)`. Under a `symmetry` only the lower ones are
+/// made. Unless they are made `in_parallel`, they come row by row.
+template <class Scalar>
+[[gnu::noinline]] BlockRef<Scalar> from_children(const Cluster& row, const Cluster& col, Symmetry symmetry,
+                                                 bool in_parallel, ChildMaker<Scalar> make) {
+  const std::size_t across = part_count(col);
+  const bool mirrored = symmetry != Symmetry::general && is_same_cluster(row, col);
+  std::vector<BlockRef<Scalar>> children(part_count(row) * across);
+  for_each_task(children.size(), in_parallel, [&](std::size_t k) {
     const std::size_t i = k / across;
     const std::size_t j = k % across;
     if (mirrored && i < j) return;
     children[k] = make(i, j);
-    if (mirrored && i > j) children[j * across + i] = children[k].as(mirror(context.symmetry()));
+    if (mirrored && i > j) children[j * across + i] = children[k].as(mirror(symmetry));
   });
-  return split_block(target.row().size(), target.col().size(), std::move(children), across);
+  return split_block(row.size(), col.size(), std::move(children), across);
+}
+
+/// The same for a block of an operation's result.
+template <class Scalar>
+BlockRef<Scalar> for_each_child(const BlockCluster& target, const Context& context, ChildMaker<Scalar> make) {
+  return from_children<Scalar>(target.row(), target.col(), context.symmetry(), is_large(target), make);
 }
 
 /// Throws unless rows and columns lie on one tree, as `what` needs.

@@ -157,8 +157,9 @@ struct Access {
 };
 
 inline std::string format_error(const Report& report) {
-  return message(", error ", std::scientific, std::setprecision(1), report.error,
-                 report.met ? "" : " (misses the requested accuracy)");
+  const std::string error = message(", error ", std::scientific, std::setprecision(1), report.error);
+  if (!report.advice.empty()) return message(error, " or more (", report.advice, ")");
+  return report.met ? error : error + " (misses the requested accuracy)";
 }
 
 inline std::string format_bytes(std::size_t count) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -12,30 +13,40 @@
 namespace tessera {
 namespace detail {
 
+class OtherRanks final : public Peers {
+ public:
+  OtherRanks(const Communicator& ranks, Exchange& exchange) : ranks_(ranks), exchange_(exchange) {}
+
+  void sum_in_squares(Eigen::VectorXd& norms) const override { ranks_.sum_in_squares(norms); }
+  std::vector<double> gather(const std::vector<double>& own) const override { return ranks_.gather(own); }
+  void run(FunctionRef<void()> work) const override { exchange_.run(work); }
+
+ private:
+  const Communicator& ranks_;
+  Exchange& exchange_;
+};
+
 template <class Scalar>
 DistributedData<Scalar> assemble_tiles(const std::shared_ptr<const Communicator>& ranks,
                                        const Partition& partition, const KernelSource<Scalar>& kernel,
                                        const Accuracy& accuracy, const Options& options) {
-  ranks->require_same(
-      hash(fingerprint_of(partition, accuracy, options), sizeof(Scalar), is_complex<Scalar>, kernel.symmetry),
-      "blocks, kind of kernel, accuracy and seed");
+  ranks->require_same(hash(fingerprint_of(partition, accuracy, options), sizeof(Scalar), is_complex<Scalar>,
+                           kernel.symmetry, options.read_every_entry),
+                      "blocks, kind of kernel, accuracy, seed and read_every_entry");
   const auto layout = std::make_shared<const Layout>(partition, ranks->size());
   const std::vector<BlockCluster> places = layout->blocks(layout->owned_by(ranks->rank()));
   std::vector<Tile<Scalar>> tiles(places.size());
   Exchange exchange(*ranks);
+  const OtherRanks peers(*ranks, exchange);
+  std::optional<Assembly<Scalar>> assembly;
   with_threads(options.threads, [&] {
-    Assembly<Scalar> assembly(partition, places, kernel.entries, kernel.symmetry, accuracy,
-                              exchange.answering(options));
-    assembly.survey([&](Eigen::VectorXd& norms) { ranks->sum_in_squares(norms); });
-    exchange.run([&] {
-      for_each_task(places.size(), true, [&](std::size_t k) {
-        tiles[k] = Tile<Scalar>::packed(assembly.build(places[k]), places[k]);
-      });
-    });
-    assembly.finish();
+    assembly.emplace(partition, places, kernel.entries, kernel.symmetry, accuracy,
+                     exchange.answering(options), peers);
+    for_each_task(places.size(), true,
+                  [&](std::size_t k) { tiles[k] = Tile<Scalar>::packed(assembly->take(k), places[k]); });
   });
   auto result = DistributedData<Scalar>::of(ranks, layout, std::move(tiles), accuracy, kernel.symmetry);
-  result.local.report = make_report(accuracy, result.local.root.summary());
+  result.local.report = assembly->report(result.local.root.summary());
   return result;
 }
 

@@ -24,6 +24,7 @@ struct FactorData {
   double log_abs_determinant = 0;
   Scalar determinant_sign = 1;
   Report report = {};
+  double inherited_error = 0;  ///< The relative error that A had reported before it was factorised.
 
   FactorData as(Orientation next) const {
     FactorData result = *this;
@@ -122,9 +123,7 @@ class Factorization {
   /// det / |det|.
   Scalar determinant_sign() const { return data_->determinant_sign; }
 
-  /// An estimate of 1 / (|A|_1 |A^-1|_1), from about twenty solves and products with the factors. Where it is
-  /// no larger than `report().error`, A cannot be told from a singular matrix, and solutions may have no
-  /// digit right.
+  /// An estimate of 1 / (|A|_1 |A^-1|_1), from about twenty solves and products with the factors.
   double rcond(const Options& options = {}) const {
     if (rows() == 0) return 1;
     using Vector = Eigen::VectorX<Scalar>;
@@ -139,6 +138,13 @@ class Factorization {
         rows(), [&](const Vector& x) { return solve(Vector(x / unit), options); },
         [&](const Vector& x) { return adjoint().solve(Vector(x / unit), options); });
     return 1 / norm / inverse_norm;
+  }
+
+  /// The estimated relative error of a solution: the error that A has reported plus that of the factors, over
+  /// `rcond()`. At 1 or more, solutions may have no digit right.
+  double error_bound(const Options& options = {}) const {
+    const double error = data_->inherited_error + data_->report.error;
+    return error > 0 ? error / rcond(options) : 0;
   }
 
   /// The backward error |A - L U| / |A|.

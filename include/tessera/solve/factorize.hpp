@@ -4,10 +4,12 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <optional>
 #include <utility>
 
 #include "tessera/expression/multiply.hpp"
 #include "tessera/solve/elimination.hpp"
+#include "tessera/solve/equilibration.hpp"
 #include "tessera/solve/factorization.hpp"
 
 namespace tessera {
@@ -62,16 +64,39 @@ FactorData<Scalar> eliminate(Method method, const MatrixData<Scalar>& a, const P
   return result;
 }
 
+/// The error that the operands of `a` have reported, relative to `norm`, that of `a`. The other factors of a
+/// product magnify it by their spectral norms at most.
+template <class Scalar>
+[[gnu::noinline]] double inherited_error(const Polynomial<Scalar>& a, double norm) {
+  double total = 0;
+  for (const auto& [alpha, factors] : a.monomials) {
+    for (const MatrixData<Scalar>& factor : factors) {
+      double error = factor.report.error * magnitude(alpha);
+      for (const MatrixData<Scalar>& other : factors)
+        error *= &other == &factor ? factor.root.summary().norm : other.root.summary().gain;
+      total += error;
+    }
+  }
+  return total < norm ? total / norm : total > 0 ? 1 : 0;
+}
+
+/// Records that `f`, the factors of `a`, whose norm is `norm`, are off by `error`.
+template <class Scalar>
+[[gnu::noinline]] void enter_report(FactorData<Scalar>& f, const Polynomial<Scalar>& a,
+                                    const Accuracy& accuracy, double norm, double error) {
+  f.report = make_report(accuracy, norm, std::hypot(error, underflow_error(a)),
+                         floor_factor * rounding_error<Scalar>(norm));
+  f.lower.matrix.report = f.upper.matrix.report = f.report;
+  f.inherited_error = inherited_error(a, norm);
+}
+
+/// The factors of `given` in the units that it has. Mirroring its lower half changes it by `asymmetry`.
 template <class Scalar, class Policy>
-FactorData<Scalar> factorize(Method method, const Polynomial<Scalar>& given, Symmetry declared,
-                             const Accuracy& accuracy, const Options& options, const Policy& policy) {
+[[gnu::noinline]] FactorData<Scalar> factorize_as_given(Method method, const Polynomial<Scalar>& given,
+                                                        Symmetry symmetry, double asymmetry,
+                                                        const Accuracy& accuracy, const Options& options,
+                                                        const Policy& policy) {
   const Partition partition = given.partition();
-  require_square(partition, name_of(method));
-  const Symmetry symmetry = symmetry_for(method, given, declared, options.seed);
-  const double asymmetry = method == Method::lu
-                               ? 0
-                               : checked_asymmetry(given, symmetry, accuracy, options.seed,
-                                                   message("the matrix given to ", name_of(method)));
   // Budgets come from the blocks of the matrix, so an expression is evaluated first, with a quarter of the
   // tolerance.
   const bool stored = given.is_matrix();
@@ -107,11 +132,47 @@ FactorData<Scalar> factorize(Method method, const Polynomial<Scalar>& given, Sym
                 "; the matrix needs pivoting across clusters, so try a larger leaf_size, a shift of the "
                 "diagonal, or an iterative solver"));
   }
-  result.report = make_report(accuracy, norm, std::hypot(error, underflow_error(given)),
-                              floor_factor * rounding_error<Scalar>(norm));
-  result.lower.matrix.report = result.upper.matrix.report = result.report;
+  enter_report(result, given, accuracy, norm, error);
   context.finish();
   return result;
+}
+
+template <class Scalar, class Policy>
+FactorData<Scalar> factorize(Method method, const Polynomial<Scalar>& given, Symmetry declared,
+                             const Accuracy& accuracy, const Options& options, const Policy& policy) {
+  require_square(given.partition(), name_of(method));
+  const Symmetry symmetry = symmetry_for(method, given, declared, options.seed);
+  double asymmetry = method == Method::lu
+                         ? 0
+                         : checked_asymmetry(given, symmetry, accuracy, options.seed,
+                                             message("the matrix given to ", name_of(method)));
+  // An absolute tolerance and a rank refer to the matrix as it is.
+  std::optional<Equilibration<Scalar>> scales;
+  if (accuracy.relative_tolerance() > 0)
+    scales.emplace(given, method == Method::lu ? evident_symmetry(given) : symmetry, options.seed);
+  if (!scales || !scales->is_needed())
+    return factorize_as_given(method, given, symmetry, asymmetry, accuracy, options, policy);
+
+  const Polynomial<Scalar> scaled = scales->applied_to(given);
+  if (asymmetry > 0) asymmetry = asymmetry_of(scaled, symmetry, options.seed) / std::sqrt(2.0);
+  const double norm = given.is_matrix() ? given.monomials[0].factors[0].root.summary().norm
+                                        : norm_from_below(given, options.seed, 0);
+  Accuracy own = make_accuracy(accuracy.mode(), accuracy.relative_tolerance(), 0, accuracy.max_rank());
+  // The promise is on the matrix as given, where the error may have gathered in the largest lines.
+  for (bool is_retry = false;; is_retry = true) {
+    FactorData<Scalar> f =
+        factorize_as_given(method, scaled, symmetry, asymmetry, own,
+                           as_stage(options, {}, is_retry ? 0.9 : 0, is_retry ? 0.99 : 0.9), policy);
+    const bool can_do_better = f.report.met && !is_retry;
+    scales->undo(f, method, symmetry);
+    const double error = root_mean_square(probe_difference(given, f.product(), options.seed, 16), 2);
+    enter_report(f, given, accuracy, norm, error);
+    if (f.report.met || !can_do_better) {
+      ProgressMeter(as_stage(options, {}, 1, 1), name_of(method), 1).finish();
+      return f;
+    }
+    own = scaled_accuracy(own, std::min(0.5, 0.5 * allowed_error(accuracy, norm) / error));
+  }
 }
 
 template <class Operand, class Policy>

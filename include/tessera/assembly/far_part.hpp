@@ -1,0 +1,89 @@
+// A far block of a kernel matrix, or a part of one, with what is asked of it.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "tessera/assembly/kernel.hpp"
+#include "tessera/dense/random.hpp"
+#include "tessera/matrix/block.hpp"
+
+namespace tessera::detail {
+
+template <class Scalar>
+struct FarPart {
+  const Entries<Scalar>& entries;
+  const Cluster& row;
+  const Cluster& col;
+  Budget budget;
+
+  /// Whether it may be stored as its children. Under a rank cap, that would take more than the memory asked
+  /// for.
+  bool may_split() const {
+    return !(row.is_leaf() && col.is_leaf()) &&
+           to_double(budget.max_rank) >= break_even_rank(row.size(), col.size());
+  }
+
+  std::size_t child_count() const { return part_count(row) * part_count(col); }
+
+  /// They are numbered row by row. The squares of their budgets add up to that of this one.
+  [[gnu::noinline]] FarPart child(std::size_t k) const {
+    FarPart result{entries, part(row, k / part_count(col)), part(col, k % part_count(col)), budget};
+    result.budget = budget.scaled(std::sqrt(area(result.row, result.col) / area(row, col)));
+    result.budget.seed = hash(budget.seed, k);
+    return result;
+  }
+
+  /// Reads random tiles of `side` x `side` entries that between them meet every row and every column. Calls
+  /// `visit(rows, cols, entries)` for each, with rows and columns as places within the part.
+  [[gnu::noinline]] void for_each_scattered_tile(
+      Index side, Random& random, FunctionRef<void(const Index*, const Index*, View<Scalar>)> visit) const {
+    const Index height = std::min(row.size(), side);
+    const Index width = std::min(col.size(), side);
+    const Eigen::VectorX<Index> row_order = random.permutation(row.size());
+    const Eigen::VectorX<Index> col_order = random.permutation(col.size());
+    Eigen::VectorX<Index> places(height + width);
+    Eigen::VectorX<Index> indices(height + width);
+    Matrix<Scalar> tile(height, width);
+    for (Index t = 0, i = 0, j = 0; t * height < row.size() || t * width < col.size(); ++t) {
+      for (Index p = 0; p < height; ++p, i = i + 1 < row.size() ? i + 1 : 0) {
+        places[p] = row_order[i];
+        indices[p] = row.indices()[places[p]];
+      }
+      for (Index q = height; q < height + width; ++q, j = j + 1 < col.size() ? j + 1 : 0) {
+        places[q] = col_order[j];
+        indices[q] = col.indices()[places[q]];
+      }
+      entries.read({indices.data(), height}, {&indices[height], width}, tile.data());
+      visit(places.data(), &places[height], view(tile));
+    }
+  }
+};
+
+/// Where the factors of an approximation go.
+enum class Keeping {
+  result,  ///< Into the memory of the result, which is not given back piece by piece.
+  trial    ///< Into memory of their own, since they may be turned down.
+};
+
+/// The leaf left * right. If `left_mix` and `right_mix` are given, it is (left * left_mix) * (right_mix *
+/// right).
+template <class Scalar>
+[[gnu::noinline]] BlockRef<Scalar> place_factors(View<const Scalar> left, Input<Scalar> right, double norm,
+                                                 double error, Keeping keeping, Input<Scalar> left_mix = {},
+                                                 Input<Scalar> right_mix = {}) {
+  const bool mixed = left_mix.rows > 0;
+  const Index rank = mixed ? left_mix.cols : left.cols;
+  const Index count = (left.rows + right.cols) * rank;
+  Block<Scalar> leaf = blank_low_rank<Scalar>(left.rows, right.cols, keeping == Keeping::result ? rank : 0);
+  if (keeping == Keeping::trial && rank > 0) {
+    leaf.rank = rank;
+    leaf.data = Storage<Scalar>(count, Heap::alone(Storage<Scalar>::bytes_for(count)));
+  }
+  mixed ? assign_product(leaf.right(), right_mix, right) : copy(leaf.right(), right);
+  mixed ? assign_product(leaf.left(), left, left_mix) : copy(leaf.left(), left);
+  return seal_leaf(std::move(leaf), norm, norm, {error, rounding_error<Scalar>(norm)});
+}
+
+}  // namespace tessera::detail

@@ -1,0 +1,123 @@
+// The outermost points of each cluster.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <vector>
+
+#include "tessera/core/tasks.hpp"
+#include "tessera/tree/cluster_tree.hpp"
+
+namespace tessera::detail {
+
+/// The key of a place that is not to be picked.
+inline constexpr double never = std::numeric_limits<double>::max();
+
+/// Appends to `picks` the `count` places with the smallest keys.
+[[gnu::noinline]] inline void pick_smallest(const Eigen::VectorXd& keys, Index count,
+                                            std::vector<Index>& picks) {
+  const std::size_t first = picks.size();
+  double bar = never;
+  for (Index i = 0; i < keys.size() && count > 0; ++i) {
+    if (!(keys[i] < bar)) continue;
+    if (picks.size() < first + to_size(count)) picks.push_back(i);
+    std::size_t k = picks.size() - 1;
+    for (; k > first && keys[picks[k - 1]] > keys[i]; --k) picks[k] = picks[k - 1];
+    picks[k] = i;
+    if (picks.size() == first + to_size(count)) bar = keys[picks.back()];
+  }
+}
+
+/// The landmarks of a cluster are its outermost points: those that reach farthest towards the faces, corners
+/// and edges of its box. A kink or a jump that only grazes a block most often does so between landmarks. All
+/// are given as places within their cluster.
+class Landmarks {
+ public:
+  [[gnu::noinline]] explicit Landmarks(const Tree& tree)
+      : tree_(tree), faces_(2 * std::min<Index>(tree.dimension(), 8)) {
+    // A direction has one digit in base 3 for each axis: 0 across it, 1 along it, 2 against it.
+    for (Index face = 0, digit = 1; face < faces_; digit *= ++face % 2 == 0 ? 3 : 1)
+      directions_.push_back((1 + face % 2) * digit);
+    const Index codes = tree.dimension() < 2 ? 0 : tree.dimension() == 2 ? 9 : 27;
+    for (const int axes : {3, 2}) {
+      for (Index code = 0; code < codes; ++code) {
+        if (int{code % 3 > 0} + int{code / 3 % 3 > 0} + int{code / 9 > 0} == axes)
+          directions_.push_back(code);
+      }
+    }
+    grow(tree.root(), root_);
+    outposts_ = outermost(tree.root(), 2 * faces_, faces_);
+  }
+
+  const Tree& tree() const { return tree_; }
+
+  [[gnu::noinline]] const std::vector<Index>& of(const Cluster& cluster) const {
+    const Node* node = &root_;
+    for (const Cluster* own = &tree_.root(); own->size() > cluster.size();) {
+      std::size_t k = 0;
+      while (part(*own, k).offset() + part(*own, k).size() <= cluster.offset()) ++k;
+      own = &part(*own, k);
+      node = &node->children[k];
+    }
+    return node->marks;
+  }
+
+  /// The outposts are the few points that are outermost in the whole tree. Where a coordinate is periodic,
+  /// they have neighbours at the other end.
+  [[gnu::noinline]] void add_outposts(const Cluster& cluster, std::vector<Index>& picks) const {
+    for (const Index position : outposts_) {
+      const Index place = position - cluster.offset();
+      if (place >= 0 && place < cluster.size()) picks.push_back(place);
+    }
+  }
+
+ private:
+  struct Node {
+    std::vector<Index> marks;
+    std::vector<Node> children;
+  };
+
+  /// The entries between the landmarks of two clusters cost as much as two crosses.
+  [[gnu::noinline]] void grow(const Cluster& cluster, Node& node) const {
+    const auto count = static_cast<Index>(2 * std::sqrt(to_double(cluster.size())));
+    node.marks = outermost(cluster, std::min<Index>(count, 256), to_index(directions_.size()));
+    node.children = std::vector<Node>(cluster.children().size());
+    for_each_task(node.children.size(), cluster.size() >= 2000,
+                  [&](std::size_t k) { grow(cluster.children()[k], node.children[k]); });
+  }
+
+  /// The first `directions` share `count` points.
+  [[gnu::noinline]] std::vector<Index> outermost(const Cluster& cluster, Index count,
+                                                 Index directions) const {
+    const Index size = cluster.size();
+    // The coordinates within the box, from 0 to 1.
+    Matrix<double> x(size, faces_ / 2);
+    for (Index d = 0; d < x.cols(); ++d) {
+      const double unit =
+          1 / std::max(cluster.upper()[d] / 2 - cluster.lower()[d] / 2, std::numeric_limits<double>::min());
+      for (Index i = 0; i < size; ++i)
+        x(i, d) = unit * (tree_.centres()(d, cluster.indices()[i]) / 2 - cluster.lower()[d] / 2);
+    }
+    std::vector<Index> picks;
+    Eigen::VectorXd keys(size);
+    for (Index k = 0; k < std::min(directions, count); ++k) {
+      std::fill_n(keys.data(), size, 0.0);
+      for (Index d = 0, code = directions_[to_size(k)]; code > 0; ++d, code /= 3) {
+        const double sign = code % 3 == 1 ? -1 : 1;
+        for (Index i = 0; i < size && code % 3 > 0; ++i) keys[i] += sign * x(i, d);
+      }
+      for (const Index i : picks) keys[i] = never;
+      pick_smallest(keys, (count + directions - 1 - k) / directions, picks);
+    }
+    return picks;
+  }
+
+  const Tree& tree_;
+  Index faces_;
+  std::vector<Index> directions_;  ///< To the faces first.
+  Node root_;
+  std::vector<Index> outposts_;
+};
+
+}  // namespace tessera::detail

@@ -1,0 +1,82 @@
+// The leaves of an assembly, as a list while they are made and as a tree afterwards.
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "tessera/assembly/sampler.hpp"
+#include "tessera/matrix/context.hpp"
+
+namespace tessera::detail {
+
+template <class Scalar>
+class Leaves {
+ public:
+  struct Leaf {
+    BlockCluster place;
+    /// How often it stands in the matrix: 2 if its mirror image is taken from it. 0 if it is made only for
+    /// that image, and counts for another assembly.
+    int copies;
+    Draft<Scalar> draft = {};
+    double guessed_norm = 0;
+
+    const Cluster& row() const { return place.row(); }
+    const Cluster& col() const { return place.col(); }
+    double area() const { return detail::area(row(), col()); }
+    bool is_far() const { return place.is_far(); }
+    bool is_stalled() const { return draft.basis == Basis::stalled; }
+    const Summary& summary() const { return draft.block.summary(); }
+  };
+
+  /// Those below `parts`. Under a symmetry, none lies above the diagonal.
+  [[gnu::noinline]] Leaves(const std::vector<BlockCluster>& parts, Symmetry symmetry)
+      : parts_(parts), symmetry_(symmetry) {
+    for (const BlockCluster& part : parts) {
+      starts_.push_back(to_index(list_.size()));
+      const bool is_image = is_mirror_image(part, symmetry);
+      add(is_image ? part.transpose() : part, is_image);
+    }
+  }
+
+  const std::vector<Leaf>& all() const { return list_; }
+
+  void for_each(FunctionRef<void(Leaf&)> visit) { for_each(0, list_.size(), visit); }
+
+  /// Joins the blocks below part k, and gives them up.
+  [[gnu::noinline]] BlockRef<Scalar> take(std::size_t k) {
+    Leaf* next = list_.data() + starts_[k];
+    if (!is_mirror_image(parts_[k], symmetry_)) return join(parts_[k], next);
+    return join(parts_[k].transpose(), next).as(mirror(symmetry_));
+  }
+
+ private:
+  [[gnu::noinline]] void add(const BlockCluster& block, bool is_image) {
+    if (is_mirror_image(block, symmetry_)) return;
+    if (block.is_leaf())
+      return list_.push_back({block, is_image ? 0 : is_mirror_image(block.transpose(), symmetry_) ? 2 : 1});
+    const std::size_t across = part_count(block.col());
+    for (std::size_t k = 0; k < part_count(block.row()) * across; ++k)
+      add(block.child(k / across, k % across), is_image);
+  }
+
+  [[gnu::noinline]] BlockRef<Scalar> join(const BlockCluster& block, Leaf*& next) const {
+    if (block.is_leaf()) return std::move(next++->draft.block);
+    return from_children<Scalar>(block.row(), block.col(), symmetry_, false,
+                                 [&](std::size_t i, std::size_t j) { return join(block.child(i, j), next); });
+  }
+
+  /// Threads take long runs of leaves, so that blocks lie in memory in the order in which they will be read.
+  [[gnu::noinline]] void for_each(std::size_t first, std::size_t count, FunctionRef<void(Leaf&)> visit) {
+    for (std::size_t k = 0; k < count && count <= 4; ++k) visit(list_[first + k]);
+    if (count <= 4) return;
+    for_each_task(2, true,
+                  [&](std::size_t half) { for_each(first + half * (count / 2), (count + half) / 2, visit); });
+  }
+
+  const std::vector<BlockCluster>& parts_;
+  Symmetry symmetry_;
+  std::vector<Leaf> list_;
+  std::vector<Index> starts_;  ///< Of each part.
+};
+
+}  // namespace tessera::detail

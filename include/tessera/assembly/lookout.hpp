@@ -1,0 +1,111 @@
+// The places at which a cross approximation is checked before it may stop.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "tessera/assembly/landmarks.hpp"
+#include "tessera/dense/arithmetic.hpp"
+
+namespace tessera::detail {
+
+/// Picks rows of a block, or columns, in which an error could hide from a random sample. They are places
+/// within the block, and none has been a pivot.
+class Lookout {
+ public:
+  /// For the lines of `cluster`, in its block with `other`.
+  [[gnu::noinline]] Lookout(const Cluster& cluster, const Landmarks& marks, const Cluster& other)
+      : cluster_(cluster), marks_(marks), distances_(cluster.size()), sizes_(cluster.size()) {
+    // To the box of the other cluster, in units that only serve to sort them.
+    std::fill_n(distances_.data(), cluster.size(), 0.0);
+    const double unit = normaliser<double>(cluster.diameter() + other.diameter());
+    const Indices members = cluster.indices();
+    for (Index d = 0; d < std::min(marks.tree().dimension(), other.lower().size()); ++d) {
+      const double lower = other.lower()[d];
+      const double upper = other.upper()[d];
+      for (Index i = 0; i < members.size(); ++i) {
+        const double x = marks.tree().centres()(d, members[i]);
+        distances_[i] =
+            std::min(distances_[i] + square(unit * (x - std::min(std::max(x, lower), upper))), never / 2);
+      }
+    }
+  }
+
+  const Tree& tree() const { return marks_.tree(); }
+
+  /// The line nearest the other cluster.
+  Index nearest() const {
+    std::vector<Index> picks;
+    pick_smallest(distances_, 1, picks);
+    return picks[0];
+  }
+
+  /// Takes note of the approximation's `factor` on this side, and of the lines that are `used`.
+  template <class Scalar, class Marks>
+  [[gnu::noinline]] void observe(View<const Scalar> factor, const Marks& used) {
+    std::fill_n(sizes_.data(), factor.rows, 0.0);
+    for (Index k = 0; k < factor.cols; ++k) {
+      const Eigen::Map<const Eigen::VectorX<Scalar>> column(factor.col(k).data, factor.rows);
+      sizes_ += sizes_of(column).template cast<double>();
+    }
+    rank_ = factor.cols;
+    support_ = 0;
+    double total = 0;
+    double least = never;
+    for (Index i = 0; i < factor.rows; ++i) {
+      support_ += sizes_[i] > 0 ? 1 : 0;
+      total += sizes_[i];
+      least = std::min(least, sizes_[i]);
+      if (used[i]) sizes_[i] = distances_[i] = never;
+    }
+    has_faint_line_ = 10 * least * to_double(factor.rows) < total;
+  }
+
+  /// Whether the approximation has lines of zeros.
+  bool is_sparse() const { return support_ < cluster_.size(); }
+
+  /// Lines to read whole: the outposts, and those that the approximation has left near zero. With an `effort`
+  /// above 1, or in a sparse block, also the nearest. If only a few lines are not zero, those too: the edge
+  /// of a support runs through them.
+  [[gnu::noinline]] std::vector<Index> suspects(Index effort) const {
+    std::vector<Index> picks;
+    marks_.add_outposts(cluster_, picks);
+    drop_used(picks);
+    const bool is_irregular = effort > 1 || is_sparse();
+    if (is_irregular) pick_smallest(distances_, effort, picks);
+    if (is_irregular || has_faint_line_) pick_smallest(sizes_, effort, picks);
+    for (Index i = 0; i < sizes_.size() && is_sparse() && support_ <= 4 * rank_; ++i) {
+      if (sizes_[i] > 0 && sizes_[i] != never) picks.push_back(i);
+    }
+    return picks;
+  }
+
+  /// The landmarks, and a quarter as many of the nearest lines.
+  [[gnu::noinline]] std::vector<Index> extremes() const {
+    std::vector<Index> picks = marks_.of(cluster_);
+    drop_used(picks);
+    Eigen::VectorXd keys = distances_;
+    for (const Index i : picks) keys[i] = never;
+    pick_smallest(keys, 1 + to_index(picks.size()) / 4, picks);
+    return picks;
+  }
+
+ private:
+  void drop_used(std::vector<Index>& picks) const {
+    std::size_t kept = 0;
+    for (const Index i : picks) {
+      if (sizes_[i] != never) picks[kept++] = i;
+    }
+    picks.resize(kept);
+  }
+
+  const Cluster& cluster_;
+  const Landmarks& marks_;
+  Eigen::VectorXd distances_;  ///< `never` where a line is used.
+  Eigen::VectorXd sizes_;      ///< Of the rows of the factor, or `never`.
+  Index rank_ = 0;
+  Index support_ = 0;  ///< How many of those rows are not zero.
+  bool has_faint_line_ = false;
+};
+
+}  // namespace tessera::detail

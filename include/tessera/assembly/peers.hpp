@@ -1,0 +1,46 @@
+// How an assembly that covers only some blocks of a matrix agrees with those that cover the others.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "tessera/core/function_ref.hpp"
+#include "tessera/core/types.hpp"
+
+namespace tessera::detail {
+
+/// The peers of an assembly that is alone. Across MPI ranks, all assemblies call each member together.
+class Peers {
+ public:
+  Peers() = default;
+  Peers(const Peers&) = delete;
+  Peers& operator=(const Peers&) = delete;
+  virtual ~Peers() = default;
+
+  /// Replaces norms by the roots of their sums of squares over the assemblies.
+  virtual void sum_in_squares(Eigen::VectorXd& /*norms*/) const {}
+  /// The values of all assemblies.
+  virtual std::vector<double> gather(const std::vector<double>& own) const { return own; }
+  /// Runs long work, which a failure of any assembly cancels.
+  virtual void run(FunctionRef<void()> work) const { work(); }
+
+  [[gnu::noinline]] double sum(double own) const {
+    double total = 0;
+    for (const double value : gather({own})) total += value;
+    return total;
+  }
+
+  [[gnu::noinline]] double largest(double own) const {
+    for (const double value : gather({own})) own = std::max(own, value);
+    return own;
+  }
+
+  [[gnu::noinline]] double norm(double own) const {
+    Eigen::VectorXd norms(1);
+    norms[0] = own;
+    sum_in_squares(norms);
+    return norms[0];
+  }
+};
+
+}  // namespace tessera::detail

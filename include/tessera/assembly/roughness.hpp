@@ -1,0 +1,118 @@
+// Tells whether a kernel is rough at an entry, from a small patch of entries around it.
+//
+// A kernel is rough where it has a kink or a jump, or an entry that its neighbours do not explain. Where such
+// a place only grazes a far block, it spoils a few entries, which no sample is sure to find. But it crosses
+// other blocks too, and there it leaves signs.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "tessera/assembly/kernel.hpp"
+#include "tessera/assembly/neighbours.hpp"
+#include "tessera/assembly/signs.hpp"
+#include "tessera/tree/partition.hpp"
+
+namespace tessera::detail {
+
+template <class Scalar>
+class RoughnessTest {
+ public:
+  RoughnessTest(const Partition& partition, const EntrySource<Scalar>& source)
+      : partition_(partition), source_(source) {}
+
+  /// The patch lies on the neighbours of the sign's two points, across the borders of blocks.
+  [[gnu::noinline]] Verdict judge(const Sign& sign) const {
+    const std::vector<Keyed> rows = neighbours_of(*partition_.rows(), sign.row, side);
+    const std::vector<Keyed> cols = neighbours_of(*partition_.cols(), sign.col, side);
+    Matrix<Scalar> patch(to_index(rows.size()), to_index(cols.size()));
+    read(partition_.root(), rows, cols, patch);
+    const bool is_strong = sign.surprise >= 300;
+    if (sign.distance >= 1.2 * (rows.back().key + cols.back().key)) {
+      const Verdict verdict = eliminate(patch, sign.size);
+      return verdict == Verdict::doubtful && !is_strong ? Verdict::smooth : verdict;
+    }
+    // A patch that touches the diagonal can only acquit. It is asked about a strong sign, or the edge of a
+    // support.
+    const bool has_edge =
+        8 * std::count(patch.data(), patch.data() + patch.size(), Scalar(0)) >= patch.size();
+    return (is_strong || has_edge) && eliminate(patch, sign.size) != Verdict::smooth ? Verdict::doubtful
+                                                                                     : Verdict::smooth;
+  }
+
+ private:
+  static constexpr Index side = 64;
+
+  /// Takes crosses with full pivoting, but none through the first quarter of both rows and columns. That is
+  /// the middle of the patch, where the sign is, and where the other entries predict a piecewise smooth
+  /// kernel best. The kernel is smooth if less than a hundredth of `size` remains there, and rough if the
+  /// residual has all but stopped falling: from 16 to 32 crosses it falls about 2 times at a jump, 5 times at
+  /// a kink, and over 30 times for a smooth kernel, even in a volume.
+  [[gnu::noinline]] static Verdict eliminate(Matrix<Scalar>& patch, double size) {
+    const View<Scalar> rest = view(patch);
+    const double unit = normaliser<Scalar>(norm(rest));
+    scale(rest, from_real<Scalar>(unit));
+    const double harmless = std::max(unit * size / 100, 30 * epsilon<Scalar>);
+    const View<Scalar> middle = rest.block(0, 0, (rest.rows + 3) / 4, (rest.cols + 3) / 4);
+    double halfway = 0;
+    for (Index step = 0; step < side / 2 && norm(rest) > harmless; ++step) {
+      if (step == side / 4) halfway = norm(rest);
+      Index pivot = 0;
+      double largest = 0;
+      for (Index j = 0; j < rest.cols; ++j) {
+        for (Index i = j < middle.cols ? middle.rows : 0; i < rest.rows; ++i) {
+          const double own = std::abs(std::real(patch(i, j))) + std::abs(std::imag(patch(i, j)));
+          pivot = own > largest ? i + j * rest.rows : pivot;
+          largest = std::max(largest, own);
+        }
+      }
+      if (largest <= harmless / side) break;
+      Matrix<Scalar> row = to_matrix(rest.row(pivot % rest.rows));
+      scale(view(row), Scalar(1) / rest.data[pivot]);
+      add_product(rest, Scalar(-1), view(to_matrix(rest.col(pivot / rest.rows))), view(row));
+    }
+    if (norm(middle) <= harmless) return Verdict::smooth;
+    return 20 * norm(rest) > halfway ? Verdict::rough : Verdict::doubtful;
+  }
+
+  /// Those of some points that lie in a cluster.
+  struct Members {
+    std::vector<Index> places;   ///< In the patch.
+    std::vector<Index> indices;  ///< The user's.
+
+    [[gnu::noinline]] Members(const std::vector<Keyed>& points, const Cluster& cluster) {
+      for (Index k = 0; k < to_index(points.size()); ++k) {
+        const Index i = points[to_size(k)].index - cluster.offset();
+        if (i < 0 || i >= cluster.size()) continue;
+        places.push_back(k);
+        indices.push_back(cluster.indices()[i]);
+      }
+    }
+  };
+
+  /// Fills in what lies in `block`. A kernel is only ever asked for entries of one leaf at a time.
+  [[gnu::noinline]] void read(const BlockCluster& block, const std::vector<Keyed>& rows,
+                              const std::vector<Keyed>& cols, Matrix<Scalar>& patch) const {
+    const Members own_rows(rows, block.row());
+    const Members own_cols(cols, block.col());
+    if (own_rows.places.empty() || own_cols.places.empty()) return;
+    if (!block.is_leaf()) {
+      const std::size_t across = part_count(block.col());
+      for (std::size_t k = 0; k < part_count(block.row()) * across; ++k)
+        read(block.child(k / across, k % across), rows, cols, patch);
+      return;
+    }
+    const Matrix<Scalar> piece =
+        source_(block.row(), block.col()).read(as_indices(own_rows.indices), as_indices(own_cols.indices));
+    for (Index j = 0; j < piece.cols(); ++j) {
+      for (Index i = 0; i < piece.rows(); ++i)
+        patch(own_rows.places[to_size(i)], own_cols.places[to_size(j)]) = piece(i, j);
+    }
+  }
+
+  const Partition& partition_;
+  const EntrySource<Scalar>& source_;
+};
+
+}  // namespace tessera::detail

@@ -1,0 +1,137 @@
+// Approximates a far block of a kernel matrix from few of its entries.
+#pragma once
+
+#include <memory>
+
+#include "tessera/assembly/checked_cross.hpp"
+#include "tessera/assembly/units.hpp"
+#include "tessera/compress/randomized.hpp"
+
+namespace tessera::detail {
+
+/// What an approximation rests on.
+enum class Basis {
+  samples,     ///< Crosses that have passed their checks.
+  stalled,     ///< Crosses that were given up far from the tolerance, since the kernel is rough in the block.
+  all_entries  ///< So its error is certain.
+};
+
+/// An approximation that may yet be turned down.
+template <class Scalar>
+struct Draft {
+  BlockRef<Scalar> block;
+  Basis basis = Basis::samples;
+  Keeping keeping = Keeping::result;
+  Sign sign = {};
+  double entries_read = 0;
+
+  /// The block for the result, now that its error is known to be `error`.
+  [[gnu::noinline]] BlockRef<Scalar> accepted(double error) const {
+    const Block<Scalar>& leaf = *block.block;
+    if (keeping == Keeping::trial && leaf.rank > 0)
+      return place_factors<Scalar>(leaf.left(), leaf.right(), leaf.summary.norm, error, Keeping::result);
+    if (error == leaf.summary.error) return block;
+    return seal_leaf(Block<Scalar>{leaf.kind, leaf.rows, leaf.cols, leaf.rank, leaf.data, {}, {}},
+                     leaf.summary.norm, leaf.summary.gain, {error, leaf.summary.rounding});
+  }
+
+  BlockRef<Scalar> accepted() const { return accepted(block.summary().error); }
+};
+
+/// How a draft is to be made.
+struct Approach {
+  Keeping keeping = Keeping::result;
+  bool is_known_rough = false;  ///< Whether the kernel is rough nearby, so that slow crosses need no test.
+  bool reads_all = false;
+};
+
+template <class Scalar>
+class Sampler {
+ public:
+  /// Lines are lifted only if `levels` is given.
+  [[gnu::noinline]] Sampler(const Partition& partition, const EntrySource<Scalar>& source,
+                            const MatrixLevels* levels)
+      : test_(partition, source),
+        levels_(levels),
+        row_marks_(*partition.rows()),
+        col_marks_(partition.cols() == partition.rows() ? nullptr
+                                                        : std::make_unique<Landmarks>(*partition.cols())) {}
+
+  const RoughnessTest<Scalar>& test() const { return test_; }
+  Lifts lifts_for(const BlockView<Scalar>& a) const { return {a, levels_}; }
+
+  [[gnu::noinline]] Draft<Scalar> draft(const FarPart<Scalar>& target, Approach approach = {}) const {
+    if (levels_ == nullptr || !levels_->is_mixed(target.row, target.col))
+      return plain_draft(target, approach);
+    // The first draft shows which lines are small, and often serves them too. A lifted one shows them better.
+    approach.keeping = Keeping::trial;
+    Draft<Scalar> result = plain_draft(target, approach);
+    for (int attempt = 0; attempt < 3 && result.basis != Basis::stalled; ++attempt) {
+      const BlockView<Scalar> a(result.block, target.row, target.col);
+      const Lifts lifts = lifts_for(a);
+      if (!lifts.exist() ||
+          lifts.sampled_error(a, target) <= lifts.growth() * target.budget.tolerance(a.norm()))
+        break;
+      const double earlier = result.entries_read;
+      result = lifted_draft(target, lifts, a.norm(), approach);
+      result.entries_read += earlier;
+    }
+    return result;
+  }
+
+ private:
+  const Landmarks& col_marks() const { return col_marks_ ? *col_marks_ : row_marks_; }
+
+  [[gnu::noinline]] Draft<Scalar> plain_draft(const FarPart<Scalar>& target, const Approach& approach) const {
+    const Index rows = target.row.size();
+    const Index cols = target.col.size();
+    Draft<Scalar> result{{}, Basis::all_entries, approach.keeping};
+    // Where the crosses and the checks would read most entries anyway, reading all makes the error certain.
+    if (!approach.reads_all &&
+        break_even_rank(rows, cols) > 1.2 * to_double(target.budget.expected_rank + 8)) {
+      using Outcome = typename CheckedCross<Scalar>::Outcome;
+      CheckedCross<Scalar> cross(target, row_marks_, col_marks());
+      const Outcome outcome = cross.run(target.may_split() ? &test_ : nullptr, approach.is_known_rough);
+      result.sign = cross.sign();
+      result.entries_read = to_double(cross.rank() + 5) * to_double(rows + cols);
+      if (outcome != Outcome::incompressible) {
+        result.block = cross.result(approach.keeping);
+        result.basis = outcome == Outcome::stalled ? Basis::stalled : Basis::samples;
+        return result;
+      }
+    }
+    result.entries_read += area(target.row, target.col);
+    const Matrix<Scalar> entries = target.entries.read(target.row.indices(), target.col.indices());
+    const Compressed<Scalar> whole = compress(entries, target.budget, Randomized{});
+    const LowRank<Scalar>& factors = whole.factors;
+    // Entries that are stored one by one may as well be exact, in whatever unit they are.
+    result.block = whole.dense.size() > 0 || to_double(factors.rank()) >= break_even_rank(rows, cols)
+                       ? dense_block(entries, {0, rounding_error<Scalar>(whole.norm())})
+                       : place_factors<Scalar>(view(factors.left), view(factors.right).adjoint(),
+                                               factors.norm, factors.error, approach.keeping);
+    return result;
+  }
+
+  /// The lifted block is allowed the error of the block itself, whose norm is `norm`.
+  [[gnu::noinline]] Draft<Scalar> lifted_draft(const FarPart<Scalar>& target, const Lifts& lifts, double norm,
+                                               const Approach& approach) const {
+    const auto factor = [&](Index i, Index j) {
+      return lifts.factor(row_marks_.tree().position(i), col_marks().tree().position(j));
+    };
+    const Entries<Scalar> entries = target.entries.times(factor);
+    FarPart<Scalar> lifted{entries, target.row, target.col, target.budget};
+    lifted.budget.relative_cap = target.budget.relative * norm;
+    Draft<Scalar> result = plain_draft(lifted, approach);
+    result.block = lifts.undone(BlockView<Scalar>(result.block, target.row, target.col));
+    result.keeping = Keeping::result;
+    if (result.sign.surprise > 0) result.sign.size /= lifts.factor(result.sign.row, result.sign.col);
+    return result;
+  }
+
+  RoughnessTest<Scalar> test_;
+  const MatrixLevels* levels_;
+  Landmarks row_marks_;
+  std::unique_ptr<Landmarks> col_marks_;  ///< Null where the columns lie on the tree of the rows.
+};
+
+}  // namespace tessera::detail

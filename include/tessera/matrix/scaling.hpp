@@ -1,0 +1,114 @@
+// The sizes of a block's rows and columns, and a block with its rows and columns scaled.
+#pragma once
+
+#include <cmath>
+
+#include "tessera/matrix/block_view.hpp"
+#include "tessera/matrix/context.hpp"
+
+namespace tessera::detail {
+
+/// The power of two that is nearest to a positive `x`.
+inline double nearest_power_of_two(double x) { return std::ldexp(1.0, std::ilogb(x * std::sqrt(2.0))); }
+
+/// The length of a row or column as a measure of its unit: its diagonal entry counts a sixteenth. What is
+/// approximated lies off the diagonal, and an operator of the second kind has little there beside one of the
+/// first kind.
+inline double telling_length(double length, double diagonal) {
+  return length > 0 ? length * std::sqrt(1 - 255.0 / 256 * square(std::min(diagonal / length, 1.0))) : 0;
+}
+
+/// A factor for each position of a cluster. They are powers of two, so that scaling by them is exact.
+class Scales {
+ public:
+  /// All 1.
+  explicit Scales(const Cluster& cluster) : factors_(cluster.size()), offset_(cluster.offset()) {
+    std::fill_n(factors_.data(), factors_.size(), 1.0);
+  }
+
+  double& operator[](Index position) { return factors_[position - offset_]; }
+  double operator[](Index position) const { return factors_[position - offset_]; }
+
+  [[gnu::noinline]] Scales inverse() const {
+    Scales result = *this;
+    for (Index i = 0; i < factors_.size(); ++i) result.factors_[i] = 1 / factors_[i];
+    return result;
+  }
+
+  /// Scales the rows of `x`, which are those of `cluster`.
+  template <class Scalar>
+  [[gnu::noinline]] void apply(View<Scalar> x, const Cluster& cluster) const {
+    const double* own = factors_.data() + (cluster.offset() - offset_);
+    for (Index j = 0; j < x.cols; ++j) {
+      for (Index i = 0; i < x.rows; ++i) x.at(i, j) *= static_cast<RealOf<Scalar>>(own[i]);
+    }
+  }
+
+ private:
+  Eigen::VectorXd factors_;
+  Index offset_;
+};
+
+/// The length of each row of a dense or low-rank view.
+template <class Scalar>
+[[gnu::noinline]] Eigen::VectorXd row_lengths(const BlockView<Scalar>& leaf) {
+  Eigen::VectorXd lengths(leaf.row().size());
+  Scratch scratch;
+  const View<Scalar> left = to_panel((leaf.is_dense() ? leaf.entries() : leaf.left()).transpose(), scratch);
+  const double unit = normaliser<Scalar>(leaf.is_dense() ? leaf.summary().norm : norm(left));
+  scale(left, from_real<Scalar>(unit));
+  if (leaf.is_dense()) {
+    kernels<Scalar>().lengths(left, lengths.data());
+    // The kernel counts squares that underflow as the smallest number.
+    const double doubtful =
+        std::sqrt(static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min())) / epsilon<Scalar>;
+    for (Index i = 0; i < left.cols; ++i)
+      lengths[i] = (lengths[i] > doubtful ? lengths[i] : norm(left.col(i))) / unit;
+    return lengths;
+  }
+  // Row i is l_i R, whose squared length is l_i (R R^H) l_i^H.
+  const View<Scalar> right = to_panel(leaf.right(), scratch);
+  const double right_unit = normaliser<Scalar>(norm(right));
+  scale(right, from_real<Scalar>(right_unit));
+  const Matrix<Scalar> image = product(view(product(right, right.adjoint())).transpose(), left);
+  for (Index i = 0; i < left.cols; ++i) {
+    double sum = 0;
+    for (Index k = 0; k < left.rows; ++k) {
+      const std::complex<double> x = image(k, i);
+      const std::complex<double> y = left.at(k, i);
+      sum += x.real() * y.real() + x.imag() * y.imag();
+    }
+    lengths[i] = std::sqrt(std::abs(sum)) / unit / right_unit;
+  }
+  return lengths;
+}
+
+/// diag(rows) a diag(cols). Each leaf keeps its relative errors. With a `symmetry`, which needs equal scales,
+/// only the lower half is read, and stored.
+template <class Scalar>
+[[gnu::noinline]] BlockRef<Scalar> rescaled(const BlockView<Scalar>& a, const Scales& rows,
+                                            const Scales& cols, Symmetry symmetry = Symmetry::general) {
+  if (a.is_split()) {
+    return from_children<Scalar>(
+        a.row(), a.col(), symmetry, a.row().size() >= 512,
+        [&](std::size_t i, std::size_t j) { return rescaled(a.child(i, j), rows, cols, symmetry); });
+  }
+  if (a.is_zero()) return zero_block<Scalar>(a.row().size(), a.col().size());
+  const auto errors = [&](double size) {
+    const Summary& before = a.summary();
+    return LeafErrors{before.error / before.norm * size, before.rounding / before.norm * size,
+                      before.measured};
+  };
+  Matrix<Scalar> left = to_matrix(a.is_dense() ? a.entries() : a.left());
+  rows.apply(view(left), a.row());
+  if (a.is_dense()) {
+    cols.apply(view(left).transpose(), a.col());
+    return dense_block(left, errors(norm(view(left))));
+  }
+  Matrix<Scalar> right = to_matrix(a.right().adjoint());
+  cols.apply(view(right), a.col());
+  const double size = product_norm<Scalar>(view(left), view(right));
+  return low_rank_block<Scalar>(view(left), view(right).adjoint(), size, errors(size));
+}
+
+}  // namespace tessera::detail
