@@ -48,8 +48,8 @@ class GmshReader {
       read_names();
     } else if (version_ == 4 && (name == "entities" || name == "partitionedentities")) {
       read_entities(name != "entities");
-    } else if (version_ != 0 && name == "nodes") {
-      version_ == 2 ? read_nodes_2() : read_nodes_4();
+    } else if ((version_ != 0 && name == "nodes") || (version_ == 2 && name == "parametricnodes")) {
+      version_ == 2 ? read_nodes_2(name != "nodes") : read_nodes_4();
       index_nodes();
     } else if (version_ != 0 && name == "elements") {
       version_ == 2 ? read_elements_2() : read_elements_4();
@@ -99,6 +99,12 @@ class GmshReader {
     Eigen::Vector3d result;
     for (double& x : result) x = in_.coordinate(value<double>("a coordinate"));
     return result;
+  }
+
+  int entity_dimension() {
+    const int dimension = integer("a dimension");
+    if (dimension < 0 || dimension > 3) in_.fail("an entity has dimension ", dimension);
+    return dimension;
   }
 
   void read_format() {
@@ -160,7 +166,7 @@ class GmshReader {
           integer("a parent's tag");
           integer_list("partitions");
         }
-        for (int k = 0; k < (dimension == 0 ? 3 : 6); ++k) bound();
+        for (int k = 0; k < (dimension == 0 ? 3 : 6); ++k) value<double>("a bound");
         const int group = integer_list("physical tags");
         if (dimension > 0) integer_list("bounding entities");
         // A negative tag marks a reversed entity. A wall between partitions is no part of the surface.
@@ -171,13 +177,16 @@ class GmshReader {
     }
   }
 
-  /// Gmsh writes the bounds of an empty box with too few digits to be read back as a double.
-  void bound() { binary_ ? in_.skip(8, "a bound") : static_cast<void>(text<long double>("a bound")); }
-
-  void read_nodes_2() {
+  void read_nodes_2(bool parametric) {
     for (std::uint64_t left = count_line("nodes"); left > 0; --left) {
       const std::uint64_t number = tag("a node number");
       nodes_.emplace_back(number, mesh_.add_vertex(point()));
+      if (parametric) {
+        const int dimension = entity_dimension();
+        integer("an entity tag");
+        // A node inside a volume has no parameters in this version.
+        for (int k = 0; k < dimension % 3; ++k) value<double>("a parameter");
+      }
       end_record();
     }
   }
@@ -191,8 +200,7 @@ class GmshReader {
     tag("the largest tag");
     std::uint64_t found = 0;
     for (std::uint64_t block = 0; block < blocks; ++block) {
-      const int dimension = integer("a dimension");
-      if (dimension < 0 || dimension > 3) in_.fail("an entity has dimension ", dimension);
+      const int dimension = entity_dimension();
       const int entity = integer("an entity tag");
       const int kind = integer("the kind of a block");
       const std::uint64_t size = count(what);
@@ -235,7 +243,9 @@ class GmshReader {
 
   const GmshType& type_of(int number) const {
     const GmshType* type = find_gmsh_type(number);
-    if (type == nullptr) in_.fail("element type ", number, " is not supported; mesh at order 5 or lower");
+    if (type == nullptr)
+      in_.fail("element type ", number,
+               " is none of Gmsh's points, lines, triangles, quadrangles or volumes of order 1 to 10");
     return *type;
   }
 

@@ -93,14 +93,18 @@ class Mesh {
       throw InvalidArgument(
           message("there are ", faces.rows(), " faces but ", groups.of_face.size(), " group numbers"));
     }
-    for (Index k = 0; k < vertices.size(); ++k) {
-      if (detail::is_finite(vertices(k)) && std::abs(vertices(k)) <= detail::max_coordinate) continue;
-      throw InvalidArgument(message("vertex ", k % vertices.rows(), " has the coordinate ", vertices(k)));
+    for (Index v = 0; v < vertices.rows(); ++v) {
+      for (const double x : vertices.row(v)) {
+        if (detail::is_finite(x) && std::abs(x) <= detail::max_coordinate) continue;
+        throw InvalidArgument(message("vertex ", v, " has the coordinate ", x));
+      }
     }
-    for (Index k = 0; k < faces.size(); ++k) {
-      if (faces(k) >= 0 && faces(k) < vertices.rows()) continue;
-      throw InvalidArgument(message("face ", k % faces.rows(), " names vertex ", faces(k), ", but there are ",
-                                    vertices.rows(), ", counted from 0"));
+    for (Index i = 0; i < faces.rows(); ++i) {
+      for (const Index v : faces.row(i)) {
+        if (v >= 0 && v < vertices.rows()) continue;
+        throw InvalidArgument(message("face ", i, " names vertex ", v, ", but there are ", vertices.rows(),
+                                      ", counted from 0"));
+      }
     }
   }
 

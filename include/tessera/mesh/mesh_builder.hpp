@@ -27,9 +27,10 @@ class MeshBuilder {
     return vertex_count() - 1;
   }
 
+  /// A face of one or two corners becomes a triangle without area, which the mesh drops and counts.
   void add_face(const std::vector<Index>& corners, int group) {
-    if (corners.size() < 3)
-      scanner_.fail("a face needs three corners or more, but this one has ", corners.size());
+    if (corners.empty()) scanner_.fail("a face has no corners");
+    if (corners.size() < 3) return add_face({corners.front(), corners.back(), corners.back()}, group);
     if (triangles_.size() >= max_items)
       scanner_.fail("there are more triangles than the limit of ", max_items);
     try {

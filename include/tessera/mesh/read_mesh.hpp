@@ -15,24 +15,26 @@ namespace detail {
 /// `name` is what messages call the file.
 inline bem::Mesh parse_mesh(std::string bytes, const std::filesystem::path& name,
                             const Options& options = {}) {
-  const auto read_with = [&](auto reader) {
-    Scanner in(bytes, name.string(), options);
+  const auto read_with = [&](auto reader, std::string_view content) {
+    Scanner in(content, name.string(), options);
     bem::Mesh mesh = reader(in);
     in.finish();
     return mesh;
   };
-  if (has_binary_stl_length(bytes)) return read_with(read_binary_stl);
+  if (has_binary_stl_length(bytes)) return read_with(read_binary_stl, bytes);
   bytes = decoded(std::move(bytes));
+  const std::string_view text = without_padding(bytes);
 
-  Scanner start(bytes, name.string(), {});
+  Scanner start(text, name.string(), {});
   start.allow_comments();
   const std::string_view word = start.word();
   if (is_keyword(word, "$meshformat") || is_keyword(word, "$comments"))
-    return read_with([](Scanner& in) { return GmshReader(in).read(); });
-  const bool is_stl = is_keyword(word, "solid") || is_keyword(name.extension().string(), ".stl");
-  if (is_stl && bytes.substr(0, 1000).find('\0') != std::string::npos) return read_with(read_binary_stl);
-  if (is_keyword(word, "solid")) return read_with(read_ascii_stl);
-  if (starts_obj_statement(word)) return read_with(read_obj);
+    return read_with([](Scanner& in) { return GmshReader(in).read(); }, text);
+  if (is_keyword(word, "solid"))
+    return is_ascii_stl(text) ? read_with(read_ascii_stl, text) : read_with(read_binary_stl, bytes);
+  if (is_keyword(name.extension().string(), ".stl") && bytes.substr(0, 1000).find('\0') != std::string::npos)
+    return read_with(read_binary_stl, bytes);
+  if (starts_obj_statement(word)) return read_with(read_obj, text);
   if (word.empty()) start.fail("the file is empty");
   start.unexpected(word, "the start of a Gmsh ($MeshFormat), STL or OBJ file",
                    "; unpack or convert it first");

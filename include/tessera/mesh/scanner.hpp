@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 #include <cstring>
 #include <string>
 #include <string_view>
@@ -11,49 +10,10 @@
 
 #include "tessera/core/file.hpp"
 #include "tessera/core/progress.hpp"
+#include "tessera/mesh/number.hpp"
 #include "tessera/mesh/polygon.hpp"
 
 namespace tessera::detail {
-
-/// Compares with `lower`, which is in lower case, whatever the letter case of `word` and the locale.
-inline bool is_keyword(std::string_view word, std::string_view lower) {
-  return std::equal(word.begin(), word.end(), lower.begin(), lower.end(),
-                    [](char a, char b) { return (a >= 'A' && a <= 'Z' ? a - 'A' + 'a' : a) == b; });
-}
-
-inline void append_utf8(std::string& text, std::uint32_t code) {
-  const unsigned extra = code < 0x80U ? 0 : code < 0x800U ? 1 : code < 0x10000U ? 2 : 3;
-  text += static_cast<char>(extra == 0 ? code : (0xFF80U >> extra) | (code >> (6 * extra)));
-  for (unsigned k = extra; k-- > 0;) text += static_cast<char>(0x80U | ((code >> (6 * k)) & 0x3FU));
-}
-
-/// Text without its byte-order mark, and in UTF-8 if it was in UTF-16 or UTF-32. Those show by their zero
-/// bytes.
-inline std::string decoded(std::string bytes) {
-  if (bytes.rfind("\xEF\xBB\xBF", 0) == 0) bytes.erase(0, 3);
-  for (const std::size_t width : {std::size_t{4}, std::size_t{2}}) {
-    for (const bool big : {false, true}) {
-      const auto unit = [&](std::size_t at) {
-        std::uint32_t code = 0;
-        for (std::size_t k = 0; k < width; ++k)
-          code = code << 8U | static_cast<unsigned char>(bytes[at + (big ? k : width - 1 - k)]);
-        return code;
-      };
-      const auto is_ascii = [](std::uint32_t code) { return code > 0 && code < 0x80U; };
-      if (bytes.size() < 2 * width || bytes.size() % width != 0) continue;
-      if (unit(0) != 0xFEFFU && !(is_ascii(unit(0)) && is_ascii(unit(width)))) continue;
-      std::string text;
-      for (std::size_t at = unit(0) == 0xFEFFU ? width : 0; at < bytes.size(); at += width) {
-        std::uint32_t code = unit(at);
-        if (width == 2 && code >> 10U == 0x36U && at + 2 < bytes.size())
-          code = 0x10000U + ((code & 0x3FFU) << 10U) + (unit(at += 2) & 0x3FFU);
-        append_utf8(text, code);
-      }
-      return text;
-    }
-  }
-  return bytes;
-}
 
 class Scanner {
  public:
@@ -72,6 +32,10 @@ class Scanner {
 
   /// Lets `#` start a comment, and a backslash continue a line.
   void allow_comments() { comments_ = true; }
+
+  /// Where the latest word began. After `blame` with it, failures name that place.
+  std::size_t place() const { return mark_; }
+  void blame(std::size_t place) { mark_ = place; }
 
   template <class... Parts>
   [[noreturn]] void fail(const Parts&... cause) const {
@@ -99,7 +63,7 @@ class Scanner {
   std::string_view word_on_line() {
     skip_blanks();
     mark_ = at_;
-    while (at_ < bytes_.size() && !is_blank(bytes_[at_]) && !is_line_end(bytes_[at_]) &&
+    while (at_ < bytes_.size() && blank_length() == 0 && !is_line_end(bytes_[at_]) &&
            !(comments_ && is_special(bytes_[at_])))
       ++at_;
     return bytes_.substr(mark_, at_ - mark_);
@@ -120,15 +84,21 @@ class Scanner {
     if (!is_keyword(found, keyword)) unexpected(found, keyword);
   }
 
-  /// What is left of the line, trimmed. The line end is passed too.
+  /// What is left of the line, trimmed and without a comment. The line end is passed too.
   std::string_view rest_of_line() {
+    const auto byte = [&](std::size_t at) { return static_cast<unsigned char>(bytes_[at]); };
     skip_blanks();
     const std::size_t begin = at_;
-    while (at_ < bytes_.size() && !is_line_end(bytes_[at_])) ++at_;
-    std::string_view text = bytes_.substr(begin, at_ - begin);
-    while (!text.empty() && is_blank(text.back())) text.remove_suffix(1);
+    std::size_t end = at_;
+    // Only after a blank does # start a comment here, since names such as part#2 are common.
+    while (at_ < bytes_.size() && !is_line_end(bytes_[at_])) {
+      const unsigned char first = byte(at_++);
+      while (first >= 0xC0U && at_ < bytes_.size() && byte(at_) >> 6U == 2) ++at_;  // The rest of a letter.
+      if (first != 0) end = at_;
+      if (blank_length() > 0) skip_blanks();
+    }
     at_ += bytes_.substr(at_, 2) == "\r\n" ? 2 : std::min<std::size_t>(1, remaining());
-    return text;
+    return bytes_.substr(begin, end - begin);
   }
 
   void expect_line_end() {
@@ -138,11 +108,7 @@ class Scanner {
 
   template <class Number>
   Number parse(std::string_view text, std::string_view wanted) const {
-    const std::string_view digits =
-        text.size() > 1 && text[0] == '+' && text[1] != '-' ? text.substr(1) : text;
-    Number value{};
-    const auto [end, failure] = std::from_chars(digits.data(), digits.data() + digits.size(), value);
-    if (failure == std::errc{} && end == digits.data() + digits.size()) return value;
+    if (const std::optional<Number> value = to_number<Number>(text)) return *value;
     unexpected(text, wanted,
                text.find(',') == std::string_view::npos
                    ? ""
@@ -183,8 +149,15 @@ class Scanner {
 
  private:
   static bool is_line_end(char c) { return c == '\n' || c == '\r'; }
-  // Some writers end a file with the old end-of-file mark.
-  static bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\f' || c == '\v' || c == '\x1A'; }
+
+  /// The bytes of the blank at this place, or 0. Some writers end a file with the old end-of-file mark.
+  std::size_t blank_length() const {
+    if (at_ == bytes_.size()) return 0;
+    const char c = bytes_[at_];
+    if (static_cast<unsigned char>(c) >= 0x80U) return wide_space_length(bytes_.substr(at_));
+    return c == ' ' || c == '\t' || c == '\f' || c == '\v' || c == '\x1A' ? 1 : 0;
+  }
+
   bool is_special(char c) const { return c == '#' || (c == '\\' && continuation() > 0); }
 
   /// The length of a backslash and line end at this place, or 0.
@@ -195,7 +168,7 @@ class Scanner {
 
   void skip_blanks() {
     for (;;) {
-      while (at_ < bytes_.size() && is_blank(bytes_[at_])) ++at_;
+      for (std::size_t length = blank_length(); length > 0; length = blank_length()) at_ += length;
       if (!comments_ || continuation() == 0) break;
       at_ += continuation();
     }

@@ -18,6 +18,15 @@ inline bool has_binary_stl_length(std::string_view bytes) {
   return bytes.size() == 84 + 50 * count;
 }
 
+/// Whether a file that starts with "solid" is text: it has no zero byte early on, or a facet after its name.
+inline bool is_ascii_stl(std::string_view text) {
+  if (text.substr(0, 1000).find('\0') == std::string_view::npos) return true;
+  Scanner in(text, "", {});
+  in.word();
+  in.rest_of_line();
+  return is_keyword(in.word(), "facet");
+}
+
 inline bem::Mesh read_binary_stl(Scanner& in) {
   MeshBuilder mesh(in);
   in.set_binary(false);

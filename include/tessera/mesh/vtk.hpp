@@ -2,8 +2,11 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
+#include <cstring>
 #include <filesystem>
 #include <iomanip>
+#include <set>
 #include <sstream>
 #include <string>
 #include <utility>
@@ -11,38 +14,122 @@
 
 #include "tessera/core/file.hpp"
 #include "tessera/mesh/mesh.hpp"
+#include "tessera/mesh/text.hpp"
 
-namespace tessera::bem {
+namespace tessera {
+namespace bem {
 
 /// A name, and one value for each triangle.
 using Field = std::pair<std::string, Eigen::VectorXd>;
 
-/// Writes a legacy ASCII VTK file. Spaces in names become underscores.
-inline void write_vtk(const Mesh& mesh, const std::vector<Field>& fields, const std::filesystem::path& path) {
-  std::ostringstream out;
-  out.imbue(std::locale::classic());
-  out << std::setprecision(17)
-      << "# vtk DataFile Version 3.0\ntessera\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS "
-      << mesh.vertices().rows() << " double\n";
-  for (const auto& v : mesh.vertices().rowwise()) out << v[0] << ' ' << v[1] << ' ' << v[2] << '\n';
-  out << "CELLS " << mesh.size() << ' ' << 4 * mesh.size() << '\n';
-  for (const auto& f : mesh.faces().rowwise()) out << "3 " << f[0] << ' ' << f[1] << ' ' << f[2] << '\n';
-  out << "CELL_TYPES " << mesh.size() << '\n';
-  for (Index i = 0; i < mesh.size(); ++i) out << "5\n";
-  if (!fields.empty()) out << "CELL_DATA " << mesh.size() << '\n';
-  for (const Field& field : fields) {
-    if (field.first.empty() || field.second.size() != mesh.size()) {
-      throw InvalidArgument(detail::message("a field needs a name and ", mesh.size(),
-                                            " values, one for each triangle, but \"", field.first, "\" has ",
-                                            field.second.size()));
-    }
-    std::string name = field.first;
-    std::replace_if(
-        name.begin(), name.end(), [](char c) { return static_cast<unsigned char>(c) <= ' '; }, '_');
-    out << "SCALARS " << name << " double 1\nLOOKUP_TABLE default\n";
-    for (const double value : field.second) out << value << '\n';
+}  // namespace bem
+
+namespace detail {
+
+/// The lines of a legacy VTK file. Keywords are always text, and numbers may be big-endian binary.
+class VtkStream {
+ public:
+  explicit VtkStream(bool binary) : binary_(binary) {
+    out_.imbue(std::locale::classic());
+    out_ << std::setprecision(17) << "# vtk DataFile Version 3.0\ntessera\n"
+         << (binary ? "BINARY\n" : "ASCII\n");
   }
-  detail::write_file(path, out.str());
+
+  template <class... Parts>
+  void keywords(const Parts&... parts) {
+    end_numbers();
+    (out_ << ... << parts) << '\n';
+  }
+
+  template <class Number>
+  void numbers(std::initializer_list<Number> row) {
+    for (const Number& number : row) {
+      if (binary_) {
+        std::array<char, sizeof(Number)> raw{};
+        std::memcpy(raw.data(), &number, raw.size());
+        if (!is_big_endian) std::reverse(raw.begin(), raw.end());
+        out_.write(raw.data(), sizeof(Number));
+      } else {
+        out_ << number << (&number + 1 == row.end() ? '\n' : ' ');
+      }
+    }
+    line_is_open_ = binary_;
+  }
+
+  std::string finish() {
+    end_numbers();
+    return out_.str();
+  }
+
+ private:
+  void end_numbers() {
+    if (std::exchange(line_is_open_, false)) out_ << '\n';
+  }
+
+  std::ostringstream out_;
+  bool binary_;
+  bool line_is_open_ = false;
+};
+
+/// The word that VTK's reader turns into `name`, with underscores for spaces. A name in `taken` gets a
+/// number, since the reader keeps one field of each name.
+inline std::string vtk_name(std::string_view name, std::set<std::string>& taken) {
+  // The reader decodes %41 to A, and takes two words for keywords where a name should be.
+  const bool is_reserved = is_keyword(name.substr(0, 8), "metadata") || name == "NULL_ARRAY";
+  std::string word;
+  for (const char c : name) {
+    if (c == '%' || (is_reserved && word.empty())) {
+      word += message('%', std::hex, static_cast<int>(c));
+    } else {
+      word += static_cast<unsigned char>(c) <= ' ' ? '_' : c;
+    }
+  }
+  std::string unique = word;
+  for (int copy = 2; !taken.insert(unique).second; ++copy) unique = message(word, "_", copy);
+  if (unique.size() <= 255) return unique;
+  throw InvalidArgument(message("VTK reads names of up to 255 bytes, but that of the field \"",
+                                name.substr(0, 40), "...\" takes ", unique.size()));
 }
 
-}  // namespace tessera::bem
+}  // namespace detail
+
+namespace bem {
+
+/// Writes a legacy VTK file: ASCII, or binary if a value is NaN or infinite, which VTK cannot read as text.
+/// Spaces in names become underscores.
+inline void write_vtk(const Mesh& mesh, const std::vector<Field>& fields, const std::filesystem::path& path) {
+  bool finite = true;
+  for (const auto& [name, values] : fields) {
+    if (name.empty() || values.size() != mesh.size()) {
+      throw InvalidArgument(detail::message("a field needs a name and ", mesh.size(),
+                                            " values, one for each triangle, but \"", name, "\" has ",
+                                            values.size()));
+    }
+    finite = finite && std::all_of(values.begin(), values.end(), detail::is_finite<double>);
+  }
+  detail::VtkStream out(!finite);
+  out.keywords("DATASET UNSTRUCTURED_GRID\nPOINTS ", mesh.vertices().rows(), " double");
+  for (const auto& v : mesh.vertices().rowwise()) out.numbers({v[0], v[1], v[2]});
+  out.keywords("CELLS ", mesh.size(), ' ', 4 * mesh.size());
+  for (Index i = 0; i < mesh.size(); ++i) {
+    const auto vertex = [&](Index k) { return static_cast<std::int32_t>(mesh.faces()(i, k)); };
+    out.numbers<std::int32_t>({3, vertex(0), vertex(1), vertex(2)});
+  }
+  out.keywords("CELL_TYPES ", mesh.size());
+  for (Index i = 0; i < mesh.size(); ++i) out.numbers<std::int32_t>({5});
+
+  // Unless told otherwise, the reader passes over all SCALARS but the first. It reads every array of a FIELD.
+  std::set<std::string> taken;
+  for (std::size_t k = 0; k < fields.size(); ++k) {
+    const std::string name = detail::vtk_name(fields[k].first, taken);
+    if (k == 0)
+      out.keywords("CELL_DATA ", mesh.size(), "\nSCALARS ", name, " double 1\nLOOKUP_TABLE default");
+    if (k == 1) out.keywords("FIELD FieldData ", fields.size() - 1);
+    if (k >= 1) out.keywords(name, " 1 ", mesh.size(), " double");
+    for (const double value : fields[k].second) out.numbers({value});
+  }
+  detail::write_file(path, out.finish());
+}
+
+}  // namespace bem
+}  // namespace tessera
