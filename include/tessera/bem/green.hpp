@@ -13,6 +13,8 @@ namespace tessera::detail {
 /// The kernel itself, or its derivative along the normal at the source.
 enum class Layer { single, dipole };
 
+inline constexpr int max_series_terms = 100;
+
 /// `Scalar` is double for Laplace and complex for Helmholtz.
 template <class Scalar>
 class Green {
@@ -21,7 +23,7 @@ class Green {
   /// `tolerance`.
   Green(Layer layer, Scalar i_k, double tolerance)
       : layer_(layer), i_k_(i_k), tolerance_(tolerance), coefficients_{1}, reaches_{0} {
-    for (int j = 1; j < 100 && is_complex<Scalar>; ++j) {
+    for (int j = 1; j < max_series_terms && is_complex<Scalar>; ++j) {
       coefficients_.push_back(coefficients_.back() * i_k / static_cast<double>(j));
       reaches_.push_back(std::exp((std::log(tolerance / (4 * (j + 1))) + std::lgamma(j + 2)) / (j + 1)));
     }

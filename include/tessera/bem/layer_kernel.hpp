@@ -7,6 +7,7 @@
 
 #include "tessera/bem/far_field.hpp"
 #include "tessera/bem/near_field.hpp"
+#include "tessera/bem/sliver_field.hpp"
 #include "tessera/mesh/mesh.hpp"
 #include "tessera/tree/cluster.hpp"
 
@@ -25,6 +26,7 @@ class LayerKernel {
     for (Index i = 0; i < mesh.size(); ++i) {
       const Triangle3& t = triangles_.emplace_back(mesh.corner(i, 0) / unit_, mesh.corner(i, 1) / unit_,
                                                    mesh.corner(i, 2) / unit_);
+      narrow_.push_back(rounding_shows(1 / t.width, t.centre.norm() + t.radius) ? 1 : 0);
       if (std::abs(green_.i_k()) * t.radius <= 4) continue;
       throw InvalidArgument(
           message("triangle ", i, " is larger than a wavelength at wavenumber ", std::abs(i_k),
@@ -91,6 +93,40 @@ class LayerKernel {
     return longest > 0 ? std::ldexp(1.0, std::ilogb(longest)) : 1.0;
   }
 
+  /// Whether the tolerance is missed by formulas that magnify the rounding of numbers of this `size` by a
+  /// `factor` far above that of ordinary triangles.
+  bool rounding_shows(double factor, double size) const {
+    return factor > 1e3 && 16 * epsilon<double> * factor * size > green_.tolerance();
+  }
+
+  /// Whether the double layer vanishes, since both triangles lie in one plane.
+  bool are_coplanar(std::size_t target, std::size_t source) const {
+    const Triangle3& to = triangles_[target];
+    const Triangle3& from = triangles_[source];
+    const auto in_plane = [&](const Eigen::Vector3d& x) { return from.plane_holds(x); };
+    if (!std::all_of(to.corners.begin(), to.corners.end(), in_plane)) return false;
+    if (target == source || (narrow_[target] == 0 && narrow_[source] == 0)) return true;
+    // Rounding can tilt a narrow triangle out of the plane of its neighbours by more than the tolerance.
+    const double gap = (to.centre - from.centre).norm() - to.radius - from.radius;
+    return std::all_of(to.corners.begin(), to.corners.end(), [&](const Eigen::Vector3d& x) {
+      return std::abs(from.normal.dot(x - from.corners[0])) < green_.tolerance() * gap;
+    });
+  }
+
+  /// Whether two triangles are so small and close that their distance is lost in their coordinates.
+  bool need_own_origin(const Triangle3& to, const Triangle3& from) const {
+    return rounding_shows(1 / span_of(to, from), to.centre.norm());
+  }
+
+  Scalar close_entry(const Triangle3& to, const Triangle3& from) const {
+    const double radius = std::max(to.radius, from.radius);
+    if ((green_.layer() == Layer::dipole && has_narrow_peaks(to, from)) ||
+        rounding_shows(square(radius) / (to.width * from.width), 1 + to.centre.norm() / radius))
+      return sliver_integral(green_, to, from);
+    if (!need_own_origin(to, from)) return near_integral(green_, to, from);
+    return near_integral(green_, to.seen_from(to.centre), from.seen_from(to.centre));
+  }
+
   /// A null rule is chosen for this pair alone.
   Scalar entry(Index i, const TriangleRule* target_rule, Placed& target, Index j,
                const TriangleRule* source_rule, Placed& source) const {
@@ -98,19 +134,19 @@ class LayerKernel {
     const bool dipole = green_.layer() == Layer::dipole;
     if (!galerkin_) {
       const Eigen::Vector3d& x = points_[to_size(i)];
-      if (dipole && from.plane_holds(x)) return 0;
+      const bool is_narrow = narrow_[to_size(j)] != 0;
+      if (dipole && (is_narrow ? from.height_is_rounding(x, 1) : from.plane_holds(x))) return 0;
       const double distance = (x - from.centre).norm();
       const TriangleRule* rule =
           source_rule != nullptr ? source_rule : chooser_.choose(from.radius, distance);
       if (rule == nullptr || (rule->points.size() > max_pairs_ && distance < 3 * from.radius))
-        return near_potential(green_, x, from);
+        return is_narrow ? sliver_potential(green_, x, from) : near_potential(green_, x, from);
       target.cloud.place(x);
       return target.cloud.interact(green_, source.on(from, rule), from.normal, distance, from.radius);
     }
 
     const Triangle3& to = triangles_[to_size(i)];
-    const auto in_plane = [&](const Eigen::Vector3d& x) { return from.plane_holds(x); };
-    if (dipole && std::all_of(to.corners.begin(), to.corners.end(), in_plane)) return 0;
+    if (dipole && are_coplanar(to_size(i), to_size(j))) return 0;
     const double distance = (to.centre - from.centre).norm();
     const double spread = to.radius + from.radius;
     if (target_rule == nullptr || source_rule == nullptr || pairs(target_rule, source_rule) > max_pairs_) {
@@ -121,7 +157,13 @@ class LayerKernel {
     if (target_rule == nullptr || source_rule == nullptr ||
         (pairs(target_rule, source_rule) > max_pairs_ && distance < 2 * spread)) {
       // One order for both (i, j) and (j, i) keeps the single layer symmetric to the bit.
-      return dipole || i <= j ? near_integral(green_, to, from) : near_integral(green_, from, to);
+      return dipole || i <= j ? close_entry(to, from) : close_entry(from, to);
+    }
+    if (narrow_[to_size(j)] != 0 && need_own_origin(to, from)) {
+      return Placed()
+          .on(to.seen_from(to.centre), target_rule)
+          .interact(green_, Placed().on(from.seen_from(to.centre), source_rule), from.normal, distance,
+                    spread);
     }
     return target.on(to, target_rule)
         .interact(green_, source.on(from, source_rule), from.normal, distance, spread);
@@ -136,6 +178,7 @@ class LayerKernel {
   RuleChooser chooser_;
   bool galerkin_;
   std::vector<Triangle3> triangles_;
+  std::vector<char> narrow_;  ///< Whether the rounding of a triangle's corners shows against its width.
   std::vector<Eigen::Vector3d> points_;
   double factor_ = 0;
   std::size_t max_pairs_ = 0;

@@ -6,55 +6,18 @@
 // normal of T'. With S_q the integral of r^q, and D_q that of its derivative along n' at the point of T:
 //   (q + 3) D_q = sum over T of h n'.grad P'_q  -  sum over T' of (h n' + g v).grad P_q  +  g q (q + 1)
 //   S_(q-2) (q + 4) S_q = sum over T of h P'_q  +  sum over T' of h P_q  +  g D_q.
-// Only one dimension is left to adaptive quadrature, so slivers and narrow gaps cost little more than other
-// pairs.
+// Only one dimension is left to adaptive quadrature, so narrow gaps cost little more than other pairs.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <vector>
 
-#include "tessera/bem/gauss.hpp"
+#include "tessera/bem/adaptive.hpp"
 #include "tessera/bem/green.hpp"
 #include "tessera/bem/triangle.hpp"
 
 namespace tessera::detail {
-
-/// The integral of `f` over [0, 1]. It halves the worst interval until the estimates add up to `tolerance`,
-/// or until so many are in play that only rounding can be the cause.
-template <class Scalar, class Function>
-Scalar integrate_adaptively(const Function& f, int points, double tolerance) {
-  struct Piece {
-    double begin;
-    double width;
-    Scalar value;
-    double error;
-  };
-  const std::vector<Node>& rule = gauss_rule(points);
-  const auto piece = [&](double begin, double width) {
-    Scalar sum = 0;
-    for (const Node& node : rule) sum += node.weight * f(begin + width * node.x);
-    return Piece{begin, width, width * sum, 0};
-  };
-  std::vector<Piece> pieces{piece(0, 1)};
-  for (;;) {
-    Piece& worst = *std::max_element(pieces.begin(), pieces.end(),
-                                     [](const Piece& a, const Piece& b) { return a.error < b.error; });
-    Piece left = piece(worst.begin, worst.width / 2);
-    Piece right = piece(worst.begin + worst.width / 2, worst.width / 2);
-    left.error = right.error = std::abs(left.value + right.value - worst.value) / 2;
-    worst = left;
-    pieces.push_back(right);
-    Scalar sum = 0;
-    double error = 0;
-    for (const Piece& each : pieces) {
-      sum += each.value;
-      error += each.error;
-    }
-    if (error <= std::max(tolerance, 8 * epsilon<double> * std::abs(sum)) || pieces.size() >= 120) return sum;
-  }
-}
 
 /// The potential of a unit density on `source` at `x`.
 template <class Scalar>
@@ -81,11 +44,11 @@ Scalar near_integral(const Green<Scalar>& green, const Triangle3& target, const 
               target.corners.begin());
   const Eigen::Vector3d& origin = target.corners[apex];
   const double height = source.has_corner(origin) ? 0 : source.normal.dot(origin - source.corners[0]);
-  const double span = (target.centre - source.centre).norm() + target.radius + source.radius;
+  const double span = span_of(target, source);
   const std::size_t terms = green.terms(span);
   const bool single = green.layer() == Layer::single;
   const double tolerance = green.tolerance() * target.area * source.area / (single ? span : square(span));
-  const int points = std::clamp(static_cast<int>(1.5 - 0.55 * std::log10(green.tolerance())), 3, 10);
+  const int points = adaptive_points(green.tolerance());
 
   const auto along = [&](const Triangle3& own, std::size_t edge, const Triangle3& other,
                          const PowerIntegrals& integrals, double h, const Eigen::Vector3d& direction) {
@@ -93,8 +56,8 @@ Scalar near_integral(const Green<Scalar>& green, const Triangle3& target, const 
     const Eigen::Vector3d& end = own.corners[(edge + 1) % 3];
     const bool touches = other.has_corner(start) || other.has_corner(end);
     const auto integrand = [&](double s) {
-      // Where an end touches the other triangle, a flat start and finish tame the logarithm there.
-      const double t = touches ? s * s * s * (10 + s * (6 * s - 15)) : s;
+      // An end that touches the other triangle has a logarithm.
+      const double t = touches ? flat_ends(s) : s;
       std::array<double, 2> plain{};
       Scalar sum = 0;
       integrals.for_each_power(start + t * (end - start), terms,
@@ -106,7 +69,7 @@ Scalar near_integral(const Green<Scalar>& green, const Triangle3& target, const 
                                  plain[j % 2] = (h * integral + height * derivative) / (q + 4);
                                  sum += green.coefficient(j) * (single ? plain[j % 2] : -derivative);
                                });
-      return touches ? 30 * square(s * (1 - s)) * sum : sum;
+      return touches ? flat_ends_slope(s) * sum : sum;
     };
     const double length = (end - start).norm();
     return length * integrate_adaptively<Scalar>(integrand, points, tolerance / length);

@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 
+#include "tessera/bem/segment.hpp"
 #include "tessera/mesh/polygon.hpp"
 
 namespace tessera::detail {
@@ -15,13 +16,25 @@ struct Triangle3 {
   Eigen::Vector3d normal;
   double area;
   double radius;  ///< From the centre to the farthest corner.
+  double width;   ///< The least altitude.
 
   Triangle3(const Eigen::Vector3d& a, const Eigen::Vector3d& b, const Eigen::Vector3d& c)
       : corners{a, b, c},
         centre((a + b + c) / 3),
-        normal(area_vector(a, b, c).normalized()),
-        area(area_vector(a, b, c).norm()),
-        radius(std::max({(a - centre).norm(), (b - centre).norm(), (c - centre).norm()})) {}
+        normal(precise_area_vector(a, b, c)),
+        area(normal.norm()),
+        radius(std::max({(a - centre).norm(), (b - centre).norm(), (c - centre).norm()})),
+        width(2 * area / longest_side(a, b, c)) {
+    normal /= area;
+  }
+
+  /// The same triangle, with `origin` moved to zero.
+  Triangle3 seen_from(const Eigen::Vector3d& origin) const {
+    Triangle3 moved = *this;
+    for (Eigen::Vector3d& corner : moved.corners) corner -= origin;
+    moved.centre = (moved.corners[0] + moved.corners[1] + moved.corners[2]) / 3;
+    return moved;
+  }
 
   bool has_corner(const Eigen::Vector3d& x) const {
     return x == corners[0] || x == corners[1] || x == corners[2];
@@ -30,11 +43,20 @@ struct Triangle3 {
   /// Whether `x` lies in the plane, to the precision of the coordinates. A far point tests the normal's
   /// precision.
   bool plane_holds(const Eigen::Vector3d& x) const {
-    const double lever = 1 + (x - centre).norm() * radius / area;
+    return height_is_rounding(x, 1 + (x - centre).norm() * radius / area);
+  }
+
+  /// Whether the height of `x` is within `factor` times the rounding of the coordinates.
+  bool height_is_rounding(const Eigen::Vector3d& x, double factor) const {
     return std::abs(normal.dot(x - corners[0])) <=
-           2 * epsilon<double> * lever * (x.norm() + centre.norm() + radius);
+           2 * epsilon<double> * factor * (x.norm() + centre.norm() + radius);
   }
 };
+
+/// No point of one is farther than this from any point of the other.
+inline double span_of(const Triangle3& a, const Triangle3& b) {
+  return (a.centre - b.centre).norm() + a.radius + b.radius;
+}
 
 /// The integrals P_q(x) of |x - y|^q over y in a triangle, and their gradients.
 ///
@@ -53,6 +75,8 @@ class PowerIntegrals {
     }
   }
 
+  double length(std::size_t edge) const { return lengths_[edge]; }
+  const Eigen::Vector3d& tangent(std::size_t edge) const { return tangents_[edge]; }
   const Eigen::Vector3d& outward(std::size_t edge) const { return outward_[edge]; }
 
   /// Calls `visit(j, P_q, grad P_q)` with q = j - 1, for j below `count`.
@@ -62,33 +86,31 @@ class PowerIntegrals {
                                             triangle_.corners[2] - x};
     const std::array<double, 3> distance{to[0].norm(), to[1].norm(), to[2].norm()};
     const double z = -triangle_.normal.dot(to[0]);
-    // Even and odd powers form two chains, and each of these holds the latest value of both.
-    std::array<double, 2> z_times_integral{solid_angle(to, distance, 2 * triangle_.area * z), 0};
-    std::array<std::array<double, 3>, 2> along_edge{};
-    std::array<double, 3> inset{};
-    for (std::size_t i = 0; i < 3; ++i) {
-      const std::size_t next = (i + 1) % 3;
-      inset[i] = outward_[i].dot(to[i]);
-      along_edge[0][i] = inverse_distance_along(lengths_[i], distance[i], distance[next], to[i].dot(to[next]),
-                                                square(inset[i]) + square(z));
-    }
-    std::array<double, 3> powers{1, 1, 1};
+    const std::array<double, 3> inset{outward_[0].dot(to[0]), outward_[1].dot(to[1]), outward_[2].dot(to[2])};
+    const auto edge = [&](std::size_t i, std::size_t next) {
+      const double start = tangents_[i].dot(to[i]);
+      return SegmentIntegrals(lengths_[i], {start, start + lengths_[i]}, {distance[i], distance[next]},
+                              square(inset[i]) + square(z));
+    };
+    std::array<SegmentIntegrals, 3> edges{edge(0, 1), edge(1, 2), edge(2, 0)};
+    sum_over_edges(edges, inset, z, solid_angle(to, distance, 2 * triangle_.area * z), count, visit);
+  }
+
+  /// The same from the E_qi, the p_i, the height and the solid angle.
+  template <class Visit>
+  void sum_over_edges(std::array<SegmentIntegrals, 3>& edges, const std::array<double, 3>& inset, double z,
+                      double angle, std::size_t count, const Visit& visit) const {
+    // Even and odd powers form two chains, and this holds the latest value of both.
+    std::array<double, 2> z_times_integral{angle, 0};
     for (std::size_t j = 0; j < count; ++j) {
       const double q = static_cast<double>(j) - 1;
-      std::array<double, 3>& edge = along_edge[j % 2];
       double integral = q * z * z_times_integral[j % 2];
       Eigen::Vector3d gradient = q * z_times_integral[j % 2] * triangle_.normal;
       for (std::size_t i = 0; i < 3; ++i) {
-        if (j > 0) {
-          const double start = tangents_[i].dot(to[i]);
-          edge[i] = ((start + lengths_[i]) * powers[(i + 1) % 3] - start * powers[i] +
-                     q * (square(inset[i]) + square(z)) * edge[i]) /
-                    (q + 1);
-        }
-        integral += inset[i] * edge[i];
-        gradient -= edge[i] * outward_[i];
+        if (j > 0) edges[i].advance();
+        integral += inset[i] * edges[i].integral();
+        gradient -= edges[i].integral() * outward_[i];
       }
-      for (std::size_t i = 0; i < 3 && j > 0; ++i) powers[i] *= distance[i];
       integral /= q + 2;
       z_times_integral[j % 2] = z * integral;
       visit(j, integral, gradient);
@@ -96,13 +118,6 @@ class PowerIntegrals {
   }
 
  private:
-  /// log((a + b + length) / (a + b - length)), without the cancellation beside the edge. On the edge it is
-  /// infinite, but only ever multiplied by zero.
-  static double inverse_distance_along(double length, double a, double b, double dot, double squared_gap) {
-    const double half_difference = dot >= 0 ? a * b + dot : square(length) * squared_gap / (a * b - dot);
-    return half_difference > 1e-200 ? std::log1p(length * (a + b + length) / half_difference) : 0;
-  }
-
   const Triangle3& triangle_;
   std::array<double, 3> lengths_{};
   std::array<Eigen::Vector3d, 3> tangents_;

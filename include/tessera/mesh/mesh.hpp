@@ -10,8 +10,10 @@
 #include <vector>
 
 #include "tessera/core/errors.hpp"
+#include "tessera/mesh/orientation.hpp"
 #include "tessera/mesh/polygon.hpp"
 #include "tessera/mesh/topology.hpp"
+#include "tessera/mesh/weld.hpp"
 
 namespace tessera::bem {
 
@@ -54,12 +56,14 @@ class Mesh {
   /// Unit normals, by the right-hand rule.
   Vertices normals() const {
     return each_face([&](Index i) {
-      return detail::area_vector(corner(i, 0), corner(i, 1), corner(i, 2)).stableNormalized();
+      return detail::precise_area_vector(corner(i, 0), corner(i, 1), corner(i, 2)).stableNormalized();
     });
   }
 
   Index dropped_duplicates() const { return duplicates_; }
   Index dropped_degenerate() const { return degenerate_; }
+  /// How many vertices `read_mesh` and `weld` have joined to others.
+  Index welded() const { return welded_; }
 
   /// Whether every edge has exactly two faces.
   bool is_closed() const { return detail::Topology(faces_).is_closed(); }
@@ -69,8 +73,28 @@ class Mesh {
   /// For each face, the number of its connected piece, from 0 in order of appearance.
   Eigen::VectorXi components() const { return detail::vertex_components(faces_, vertices_.rows()); }
 
-  /// Turns faces so that neighbours agree and normals point out of the solid, so into any cavity. An open
-  /// piece gets the side that is convex on the whole. Throws `InvalidArgument` for a one-sided surface.
+  /// Joins boundary vertices that are closer than `distance`, but never two groups or sheets that lie face to
+  /// face. No vertex moves as far as `distance`. A needle that a seam closes over is dropped and counted.
+  void weld(double distance) {
+    if (!detail::is_finite(distance) || distance < 0) {
+      throw InvalidArgument(
+          detail::message("the distance for weld must be finite and not negative, but it is ", distance));
+    }
+    const Eigen::VectorX<Index> roots = detail::Welder(vertices_, faces_, groups_.of_face, distance).run();
+    Index joined = 0;
+    for (Index v = 0; v < roots.size(); ++v) joined += roots[v] != v ? 1 : 0;
+    if (joined == 0) return;
+    Mesh result;
+    result.build(vertices_, faces_.unaryExpr([&](Index v) { return roots[v]; }), groups_);
+    result.duplicates_ += duplicates_;
+    result.degenerate_ += degenerate_;
+    result.welded_ = welded_ + joined;
+    *this = std::move(result);
+  }
+
+  /// Turns faces so that neighbours agree, also across narrow gaps, and normals point out of the solid, so
+  /// into any cavity. An open piece gets the side that is convex on the whole. Throws `InvalidArgument` for a
+  /// one-sided surface.
   void orient_outward() { faces_ = detail::oriented_outward(vertices_, faces_); }
 
  private:
@@ -149,14 +173,14 @@ class Mesh {
 
   void keep_used(const Eigen::MatrixXd& vertices) {
     Eigen::VectorX<Index> number = Eigen::VectorX<Index>::Zero(vertices.rows());
-    for (Index k = 0; k < faces_.size(); ++k) number[faces_(k)] = 1;
+    for (const Index v : faces_.reshaped()) number[v] = 1;
     vertices_.resize(number.sum(), 3);
     for (Index v = 0, next = 0; v < vertices.rows(); ++v) {
       if (number[v] == 0) continue;
       vertices_.row(next) = vertices.row(v);
       number[v] = next++;
     }
-    for (Index k = 0; k < faces_.size(); ++k) faces_(k) = number[faces_(k)];
+    faces_ = faces_.unaryExpr([&](Index v) { return number[v]; });
   }
 
   Vertices vertices_;
@@ -165,6 +189,7 @@ class Mesh {
   Groups groups_;
   Index duplicates_ = 0;
   Index degenerate_ = 0;
+  Index welded_ = 0;
 };
 
 }  // namespace tessera::bem

@@ -14,6 +14,9 @@ namespace tessera::detail {
 class MeshBuilder {
  public:
   static constexpr std::size_t max_items = 500'000'000;
+  /// As a share of the diagonal. CAD programs mesh each side of a body alone, and round it to single
+  /// precision.
+  static constexpr double widest_seam = 1e-6;
 
   explicit MeshBuilder(const Scanner& scanner) : scanner_(scanner) {}
 
@@ -58,6 +61,8 @@ class MeshBuilder {
                    Eigen::Map<const RowMajorFaces>(triangles_[0].data(), count, 3),
                    {Eigen::Map<const Eigen::VectorXi>(groups_.data(), count), std::move(names_)});
     if (mesh.size() == 0) scanner_.fail("none of the ", count, " faces has any area");
+    const bem::Mesh::Vertices& points = mesh.vertices();
+    mesh.weld(widest_seam * (points.colwise().maxCoeff() - points.colwise().minCoeff()).norm());
     return mesh;
   }
 

@@ -9,6 +9,7 @@
 
 #include "tessera/core/errors.hpp"
 #include "tessera/core/types.hpp"
+#include "tessera/mesh/area.hpp"
 
 namespace tessera::detail {
 
@@ -21,20 +22,6 @@ inline constexpr std::size_t max_concave_corners = 1000;
 inline Corners sorted(Corners corners) {
   std::sort(corners.begin(), corners.end());
   return corners;
-}
-
-/// The normal whose length is the area.
-inline Eigen::Vector3d area_vector(const Eigen::Vector3d& a, const Eigen::Vector3d& b,
-                                   const Eigen::Vector3d& c) {
-  return (b - a).cross(c - a) / 2;
-}
-
-/// The area, or 0 if the corners are in line to the precision of their coordinates.
-inline double area_above_rounding(const Eigen::Vector3d& a, const Eigen::Vector3d& b,
-                                  const Eigen::Vector3d& c) {
-  const double area = area_vector(a, b, c).norm();
-  const double longest = std::max({(b - a).norm(), (c - b).norm(), (a - c).norm()});
-  return area > 2 * epsilon<double> * longest * (longest + a.norm()) ? area : 0;
 }
 
 /// The solid angle of a triangle whose corners are a, b and c away, after van Oosterom and Strackee. It is

@@ -44,8 +44,8 @@ inline bem::Mesh parse_mesh(std::string bytes, const std::filesystem::path& name
 
 namespace bem {
 
-/// Reads Gmsh 2 and 4.1 (ASCII or binary), STL (ASCII or binary) or OBJ. Throws `FileError`, with the place
-/// and the cause, for anything that it cannot read in full.
+/// Reads Gmsh 2 and 4.1 (ASCII or binary), STL (ASCII or binary) or OBJ, and welds seams up to 1e-6 of the
+/// diagonal. Throws `FileError`, with the place and the cause, for anything that it cannot read in full.
 inline Mesh read_mesh(const std::filesystem::path& path, const Options& options = {}) {
   constexpr std::uint64_t max_bytes = std::uint64_t{64} << 30U;
   detail::InputFile file(path);

@@ -1,4 +1,4 @@
-// Which faces of a mesh meet, and which way they face.
+// Which faces of a mesh meet, and whether they agree.
 #pragma once
 
 #include <algorithm>
@@ -11,6 +11,7 @@
 
 namespace tessera::detail {
 
+using VertexMatrix = Eigen::Matrix<double, Eigen::Dynamic, 3>;
 using FaceMatrix = Eigen::Matrix<Index, Eigen::Dynamic, 3>;
 
 /// For each of `count` items, the first one with the same key.
@@ -34,18 +35,25 @@ class Topology {
   static constexpr Index none = -1;
 
   explicit Topology(const FaceMatrix& faces)
-      : faces_(faces), twins_(Eigen::VectorX<Index>::Constant(faces.size(), none)) {
+      : faces_(faces),
+        twins_(Eigen::VectorX<Index>::Constant(faces.size(), none)),
+        boundary_(to_size(faces.size())) {
     const Eigen::VectorX<Index> first = first_equal(faces.size(), [&](Index side) {
       return std::array<Index, 2>{std::min(from(side), to(side)), std::max(from(side), to(side))};
     });
     Eigen::VectorXi sides = Eigen::VectorXi::Zero(faces.size());
     for (const Index edge : first) ++sides[edge];
     for (Index side = 0; side < faces.size(); ++side) {
+      boundary_[to_size(side)] = sides[first[side]] == 1;
       if (first[side] == side || sides[first[side]] != 2) continue;
       twins_[side] = first[side];
       twins_[first[side]] = side;
     }
   }
+
+  Index from(Index side) const { return faces_(side / 3, side % 3); }
+  /// Whether no other face has this edge.
+  bool is_boundary(Index side) const { return boundary_[to_size(side)]; }
 
   /// The other side on the same edge, if the edge has exactly two.
   Index twin(Index side) const { return twins_[side]; }
@@ -60,11 +68,11 @@ class Topology {
   }
 
  private:
-  Index from(Index side) const { return faces_(side / 3, side % 3); }
   Index to(Index side) const { return faces_(side / 3, (side + 1) % 3); }
 
   const FaceMatrix& faces_;
   Eigen::VectorX<Index> twins_;
+  std::vector<bool> boundary_;
 };
 
 inline Eigen::VectorXi vertex_components(const FaceMatrix& faces, Index vertices) {
@@ -92,7 +100,6 @@ inline Eigen::VectorXi vertex_components(const FaceMatrix& faces, Index vertices
 /// Faces that are joined through edges with two faces.
 struct Shell {
   std::vector<Index> faces;
-  bool closed = true;
 };
 
 /// Finds the shells, and sets `sign` to -1 for the faces that must turn to agree with the first of their
@@ -107,7 +114,6 @@ inline std::vector<Shell> find_shells(const FaceMatrix& faces, Eigen::VectorXi& 
     Shell& shell = shells.emplace_back(Shell{{seed}});
     for (std::size_t next = 0; next < 3 * shell.faces.size(); ++next) {
       const Index side = 3 * shell.faces[next / 3] + to_index(next % 3);
-      shell.closed = shell.closed && topology.twin(side) != Topology::none;
       if (topology.twin(side) == Topology::none) continue;
       const Index neighbour = topology.twin(side) / 3;
       const int wanted = topology.agrees_with_twin(side) ? sign[side / 3] : -sign[side / 3];
@@ -120,46 +126,6 @@ inline std::vector<Shell> find_shells(const FaceMatrix& faces, Eigen::VectorXi& 
     }
   }
   return shells;
-}
-
-inline FaceMatrix oriented_outward(const Eigen::Matrix<double, Eigen::Dynamic, 3>& vertices,
-                                   FaceMatrix faces) {
-  Eigen::VectorXi sign;
-  const std::vector<Shell> shells = find_shells(faces, sign);
-  const auto corner = [&](Index face, Index k) -> Eigen::Vector3d { return vertices.row(faces(face, k)); };
-  const auto area = [&](Index face) -> Eigen::Vector3d {
-    return sign[face] * area_vector(corner(face, 0), corner(face, 1), corner(face, 2));
-  };
-  std::vector<Eigen::AlignedBox3d> boxes(shells.size());
-  for (std::size_t s = 0; s < shells.size(); ++s) {
-    for (const Index face : shells[s].faces)
-      boxes[s].extend(corner(face, 0)).extend(corner(face, 1)).extend(corner(face, 2));
-  }
-  const auto encloses = [&](const Shell& shell, const Eigen::Vector3d& x) {
-    double angle = 0;
-    for (const Index face : shell.faces) {
-      const std::array<Eigen::Vector3d, 3> to{corner(face, 0) - x, corner(face, 1) - x, corner(face, 2) - x};
-      angle += solid_angle(to, {to[0].norm(), to[1].norm(), to[2].norm()}, -2 * area(face).dot(to[0]));
-    }
-    return std::abs(angle) > 3 * pi;
-  };
-
-  FaceMatrix result = faces;
-  for (std::size_t s = 0; s < shells.size(); ++s) {
-    double volume = 0;
-    for (const Index face : shells[s].faces) volume += area(face).dot(corner(face, 0) - boxes[s].center());
-    const Index first = shells[s].faces[0];
-    const Eigen::Vector3d sample = (corner(first, 0) + corner(first, 1) + corner(first, 2)) / 3;
-    bool inward = volume < 0;
-    for (std::size_t t = 0; t < shells.size() && shells[s].closed; ++t) {
-      if (t != s && shells[t].closed && boxes[t].contains(boxes[s]) && encloses(shells[t], sample))
-        inward = !inward;
-    }
-    for (const Index face : shells[s].faces) {
-      if ((sign[face] < 0) != inward) std::swap(result(face, 1), result(face, 2));
-    }
-  }
-  return result;
 }
 
 }  // namespace tessera::detail

@@ -1,0 +1,207 @@
+// Decides which boundary vertices to join, so that seams close and nothing else does.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <tuple>
+#include <vector>
+
+#include "tessera/mesh/point_tree.hpp"
+#include "tessera/mesh/topology.hpp"
+
+namespace tessera::detail {
+
+/// A face as seen from one of its corners.
+class Sector {
+ public:
+  Sector(const Eigen::Vector3d& apex, const Eigen::Vector3d& a, const Eigen::Vector3d& b)
+      : first_((a - apex).normalized()),
+        second_((b - apex).normalized()),
+        normal_(first_.cross(second_).normalized()),
+        width_(2 * area_vector(apex, a, b).norm() / longest_side(apex, a, b)) {}
+
+  /// Whether the two would lie face to face if their corners were joined: the planes part by less than `gap`
+  /// over the narrower face, and the bisector of `other` runs through this one. Orientation plays no part.
+  bool covers(const Sector& other, double gap) const {
+    const double sine = normal_.cross(other.normal_).norm();
+    if (sine > 0.3 || sine * std::min(width_, other.width_) > gap) return false;
+    const Eigen::Vector3d bisector = (other.first_ + other.second_).normalized();
+    return std::min(first_.cross(bisector).dot(normal_), bisector.cross(second_).dot(normal_)) > -1e-12;
+  }
+
+ private:
+  Eigen::Vector3d first_;
+  Eigen::Vector3d second_;
+  Eigen::Vector3d normal_;
+  double width_;
+};
+
+/// Joins boundary vertices into knots, the nearest first. A knot lies at one of its vertices, its root, and
+/// all of them are closer to that than the distance, so a chain of near vertices does not shrink to a point.
+class Welder {
+ public:
+  Welder(const VertexMatrix& vertices, const FaceMatrix& faces, const Eigen::VectorXi& groups,
+         double distance)
+      : vertices_(vertices),
+        faces_(faces),
+        groups_(groups),
+        distance_(distance),
+        topology_(faces),
+        roots_(Eigen::VectorX<Index>::LinSpaced(vertices.rows(), 0, vertices.rows() - 1)) {}
+
+  /// For each vertex, the one that takes its place.
+  Eigen::VectorX<Index> run() {
+    find_boundary();
+    // A round looks at a few neighbours of each knot, so a vertex of many faces may take several.
+    for (int round = 0; round < 8; ++round) {
+      const std::vector<Pair> pairs = close_pairs();
+      if (join_where(pairs, &Welder::closes_seam) + join_where(pairs, &Welder::closes_around_needle) == 0)
+        break;
+    }
+    return roots_;
+  }
+
+ private:
+  using Pair = std::tuple<double, Index, Index>;
+
+  /// Corner 3 f + k is where side 3 f + k starts.
+  struct Knot {
+    std::vector<Index> vertices;
+    std::vector<Index> corners;
+    std::vector<Index> rim;  ///< The corners beside a side that was on the boundary before any join.
+  };
+
+  /// Tests between two knots use no more of a rim than this, which keeps the time near linear.
+  static constexpr std::size_t rim_sample = 16;
+
+  static Index turned(Index corner, Index steps) { return corner - corner % 3 + (corner + steps) % 3; }
+  Eigen::Vector3d point(Index vertex) const { return vertices_.row(vertex); }
+  Index vertex_at(Index corner, Index steps) const { return topology_.from(turned(corner, steps)); }
+  Index root_at(Index corner, Index steps) const { return roots_[vertex_at(corner, steps)]; }
+  const Knot& knot(Index root) const { return knots_[to_size(root)]; }
+  Sector sector(Index corner) const {
+    return {point(vertex_at(corner, 0)), point(vertex_at(corner, 1)), point(vertex_at(corner, 2))};
+  }
+
+  void find_boundary() {
+    if (topology_.is_closed()) return;
+    knots_.resize(to_size(vertices_.rows()));
+    for (Index corner = 0; corner < faces_.size(); ++corner) {
+      if (topology_.is_boundary(corner) || topology_.is_boundary(turned(corner, 2)))
+        knots_[to_size(vertex_at(corner, 0))].rim.push_back(corner);
+    }
+    for (Index corner = 0; corner < faces_.size(); ++corner) {
+      Knot& own = knots_[to_size(vertex_at(corner, 0))];
+      if (own.rim.empty()) continue;
+      own.vertices = {vertex_at(corner, 0)};
+      own.corners.push_back(corner);
+    }
+  }
+
+  std::vector<Pair> close_pairs() const {
+    std::vector<PointTree::Item> items;
+    for (Index v = 0; v < to_index(knots_.size()); ++v) {
+      if (!knot(v).rim.empty()) items.push_back({point(v), v});
+    }
+    const PointTree tree(std::move(items));
+    std::vector<Pair> pairs;
+    for (const PointTree::Item& item : tree.items()) {
+      const auto is_other = [&](Index v) { return v != item.number; };
+      for (const auto& [gap, v] : tree.nearest(item.point, 12, distance_, is_other))
+        pairs.emplace_back(gap, std::min(v, item.number), std::max(v, item.number));
+    }
+    std::sort(pairs.begin(), pairs.end());
+    pairs.erase(std::unique(pairs.begin(), pairs.end()), pairs.end());
+    return pairs;
+  }
+
+  /// The smaller knot of a pair moves to the larger one. Returns the number of joins.
+  Index join_where(const std::vector<Pair>& pairs, bool (Welder::*allows)(Index, Index) const) {
+    Index joins = 0;
+    for (const Pair& pair : pairs) {
+      Index staying = roots_[std::get<1>(pair)];
+      Index moving = roots_[std::get<2>(pair)];
+      if (staying == moving) continue;
+      if (knot(moving).vertices.size() > knot(staying).vertices.size()) std::swap(moving, staying);
+      Knot& from = knots_[to_size(moving)];
+      Knot& to = knots_[to_size(staying)];
+      const auto is_in_reach = [&](Index v) { return (point(v) - point(staying)).norm() < distance_; };
+      if (!std::all_of(from.vertices.begin(), from.vertices.end(), is_in_reach) ||
+          !(this->*allows)(moving, staying))
+        continue;
+      for (const Index v : from.vertices) roots_[v] = staying;
+      for (const auto list : {&Knot::vertices, &Knot::corners, &Knot::rim})
+        (to.*list).insert((to.*list).end(), (from.*list).begin(), (from.*list).end());
+      from = {};
+      ++joins;
+    }
+    return joins;
+  }
+
+  bool touches(Index corner, Index root) const {
+    return root_at(corner, 1) == root || root_at(corner, 2) == root;
+  }
+
+  /// Whether `test` holds for a corner on the rim of knot `a` and any corner of knot `b`.
+  template <class Test>
+  bool any_pair(Index a, Index b, const Test& test) const {
+    for (std::size_t i = 0; i < std::min(knot(a).rim.size(), rim_sample); ++i) {
+      for (const Index corner : knot(b).corners) {
+        if (test(knot(a).rim[i], corner)) return true;
+      }
+    }
+    return false;
+  }
+
+  /// Whether a boundary edge would end at the knot made of `a` and `b`, which may be the same.
+  bool is_open(Index a, Index b) const {
+    std::vector<Index> ends;
+    const auto collect = [&](Index root, Index other) {
+      for (const Index corner : knot(root).corners) {
+        if (touches(corner, root) || touches(corner, other) || root_at(corner, 1) == root_at(corner, 2))
+          continue;
+        ends.insert(ends.end(), {root_at(corner, 1), root_at(corner, 2)});
+      }
+    };
+    collect(a, b);
+    if (a != b) collect(b, a);
+    std::sort(ends.begin(), ends.end());
+    for (std::size_t k = 0; k < ends.size(); ++k) {
+      if ((k == 0 || ends[k - 1] != ends[k]) && (k + 1 == ends.size() || ends[k + 1] != ends[k])) return true;
+    }
+    return ends.empty();
+  }
+
+  bool closes_seam(Index a, Index b) const {
+    const auto same_group = [&](Index p, Index q) { return groups_[p / 3] == groups_[q / 3]; };
+    const auto face_to_face = [&](Index p, Index q) { return sector(q).covers(sector(p), distance_); };
+    const auto would_collapse = [&](Index corner) { return touches(corner, b); };
+    // Two knots that have each closed belong to two bodies.
+    return std::none_of(knot(a).corners.begin(), knot(a).corners.end(), would_collapse) &&
+           (any_pair(a, b, same_group) || any_pair(b, a, same_group)) && (is_open(a, a) || is_open(b, b)) &&
+           !any_pair(a, b, face_to_face) && !any_pair(b, a, face_to_face);
+  }
+
+  /// Where one side of a seam has an edge shorter than the distance, only its collapse closes the seam. The
+  /// faces that this loses must be needles, so a small body keeps its faces.
+  bool closes_around_needle(Index a, Index b) const {
+    bool has_needle = false;
+    for (const Index corner : knot(a).corners) {
+      if (!touches(corner, b)) continue;
+      if (longest_side(point(a), point(root_at(corner, 1)), point(root_at(corner, 2))) < 10 * distance_)
+        return false;
+      has_needle = true;
+    }
+    return has_needle && is_open(a, a) && is_open(b, b) && !is_open(a, b);
+  }
+
+  const VertexMatrix& vertices_;
+  const FaceMatrix& faces_;
+  const Eigen::VectorXi& groups_;
+  double distance_;
+  Topology topology_;
+  Eigen::VectorX<Index> roots_;
+  std::vector<Knot> knots_;  ///< By root. Empty for other vertices, and for those off the boundary.
+};
+
+}  // namespace tessera::detail
