@@ -68,6 +68,7 @@ class CommandLine {
     tessera::bem::Mesh result = tessera::bem::read_mesh(file_, options());
     std::cout << file_ << ": " << result.size() << " triangles, area " << result.areas().sum()
               << (result.is_closed() ? ", closed" : ", not closed");
+    if (result.welded() > 0) std::cout << "; welded " << result.welded() << " vertices";
     if (result.dropped_duplicates() + result.dropped_degenerate() > 0) {
       std::cout << "; dropped " << result.dropped_duplicates() << " repeated and "
                 << result.dropped_degenerate() << " flat faces";

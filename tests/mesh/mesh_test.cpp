@@ -1,5 +1,7 @@
+#include <clocale>
 #include <tessera/bem.hpp>
 
+#include "mesh/soups.hpp"
 #include "support.hpp"
 
 namespace test {
@@ -8,10 +10,6 @@ namespace {
 using tessera::bem::Mesh;
 using tessera::bem::read_mesh;
 using tessera::detail::parse_mesh;
-
-double enclosed_volume(const Mesh& mesh) {
-  return mesh.centroids().cwiseProduct(mesh.normals()).rowwise().sum().dot(mesh.areas()) / 3;
-}
 
 void check_unit_cube(const Mesh& mesh) {
   CHECK(mesh.size() == 12);
@@ -49,7 +47,7 @@ TEST_CASE("One cube reads the same from every form that Gmsh writes", "[mesh]") 
     }
     ++files;
   }
-  CHECK(files == 16);
+  CHECK(files == 20);
 }
 
 TEST_CASE("Text files read the same however they were saved", "[mesh]") {
@@ -78,6 +76,9 @@ TEST_CASE("Text files read the same however they were saved", "[mesh]") {
                                             replaced(text, "\n", "\r\n"),
                                             replaced(text, "\n", "\r"),
                                             text.substr(0, text.size() - 1),
+                                            replaced(text, " ", "\xC2\xA0"),
+                                            replaced(text, " ", "\xA0"),
+                                            text + std::string(700, '\0'),
                                             text[0] == '#' ? text : spaced};
     for (std::size_t k = 0; k < forms.size(); ++k) {
       CAPTURE(name, k);
@@ -101,6 +102,7 @@ TEST_CASE("The less usual forms of each format are read in full", "[mesh]") {
 
   const Mesh solids = read_mesh(fixture("gmsh/triangles_ascii.stl"));
   const std::string ascii = bytes_of(fixture("gmsh/triangles_ascii.stl"));
+  check_unit_cube(parse_mesh(std::string("solid a\0\0", 9) + ascii.substr(ascii.find('\n')), "a.stl"));
   const Mesh two = parse_mesh(ascii +
                                   "solid lid\nfacet normal nan nan nan\nouter loop\nvertex 0 0 2\nvertex 1 0 "
                                   "2\nvertex 0 1 2\nendloop\nendfacet\nendsolid",
@@ -115,6 +117,58 @@ TEST_CASE("The less usual forms of each format are read in full", "[mesh]") {
       parse_mesh("v 2 0 0\nv 2 1 0\nv 1 1 0\nv 1 2 0\nv 0 2 0\nv 0 0 0\nf 1 2 3 4 5 6\n", "l.obj");
   CHECK(concave.areas().sum() == 3);
   CHECK(concave.normals().col(2).minCoeff() == 1);
+}
+
+TEST_CASE("Numbers are the nearest doubles, with or without from_chars and in any locale", "[mesh]") {
+  using tessera::detail::decimal_number;
+  const std::string previous = std::setlocale(LC_NUMERIC, nullptr);
+  // Where this locale is installed, it has a decimal comma.
+  static_cast<void>(std::setlocale(LC_NUMERIC, "de_DE.UTF-8"));
+  const std::vector<std::pair<const char*, double>> numbers = {
+      {"0.1", 0.1},
+      {"-.5e1", -5},
+      {"+5.", 5},
+      {"1.5D-3", 1.5e-3},
+      {"9007199254740993.0000001", 9007199254740994.0},
+      {"1e-400", 0},
+      {"0e99999999999999999999", 0},
+      {"-INF", -HUGE_VAL},
+      {"1.797693134862316e+308", HUGE_VAL},
+      {"2.2250738585072014e-308", 2.2250738585072014e-308}};
+  for (const auto& number : numbers) {
+    CHECK(decimal_number(number.first) == number.second);
+    CHECK(tessera::detail::to_number<double>(number.first) == number.second);
+  }
+  for (const char* bad : {"", "-", ".", "1,5", "1e", "e1", "0x10", "+-1", "1.2.3"})
+    CHECK_FALSE(decimal_number(bad));
+  static_cast<void>(std::setlocale(LC_NUMERIC, previous.c_str()));
+}
+
+TEST_CASE("Gmsh elements of every shape have the nodes of their order", "[mesh]") {
+  // The highest complete and incomplete triangle, quadrangle, tetrahedron, hexahedron, prism and pyramid.
+  const std::map<int, int> nodes = {{46, 66},   {56, 30},   {51, 121},  {61, 40},   {75, 286},
+                                    {83, 58},   {98, 1000}, {105, 104}, {110, 550}, {117, 78},
+                                    {124, 385}, {131, 69},  {140, 4}};
+  for (const auto& type : nodes) CHECK(tessera::detail::find_gmsh_type(type.first)->nodes == type.second);
+}
+
+TEST_CASE("An OBJ file may have comments, objects, late vertices and faces of two corners", "[mesh]") {
+  const std::string points = "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0 0 1\n";
+  const auto groups = [&](const std::string& first, const std::string& second) {
+    const Mesh mesh = parse_mesh(points + first + "\nf 1 2 3\n" + second + "\nf 1 2 4\n", "a.obj");
+    return mesh.groups().names.at(mesh.groups().of_face[0]) + "|" +
+           mesh.groups().names.at(mesh.groups().of_face[1]);
+  };
+  CHECK(groups("g lid # top", "o part#2\t# side") == "lid|part#2");
+  CHECK(groups("o a\ng default", "o b\ng default") == "a|b");
+  CHECK(groups("o a\ng side", "o b\ng side") == "side|b/side");
+  CHECK(groups("g default", "g voil\xC3\xA0\xC2\xA0") == "default|voil\xC3\xA0");
+
+  const Mesh late = parse_mesh("f 1 2 4\nf 1 2\n" + points + "f -4 -3 -2\nv 5 5 5\n", "a.obj");
+  CHECK(late.normals() == (Eigen::Matrix<double, 2, 3>() << 0, -1, 0, 0, 0, 1).finished());
+  CHECK(late.dropped_degenerate() == 1);
+  CHECK_ERROR(parse_mesh("f 1 2 3\nf 1 2 5\n" + points, "a.obj"), tessera::FileError,
+              "line 2: a face names vertex 5");
 }
 
 TEST_CASE("A file that cannot be read in full gets an error with path, place and cause", "[mesh]") {
@@ -191,6 +245,15 @@ TEST_CASE("A VTK file holds the triangles and their values", "[mesh]") {
   CHECK_THAT(bytes_of(folder / "a.vtk"),
              mentions("CELLS 2 8\n3 0 1 2\n3 0 2 3\n") &&
                  mentions("charge_density double 1\nLOOKUP_TABLE default\n1.5\n-2\n"));
+  // Infinity is 7FF0 0000 0000 0000, and -2 is C000 0000 0000 0000.
+  write_vtk(tessera::bem::plate(1), {{"a", Eigen::Vector2d(1, 2)}, {"a", Eigen::Vector2d(HUGE_VAL, -2)}},
+            folder / "a.vtk");
+  CHECK_THAT(bytes_of(folder / "a.vtk"),
+             mentions("\nBINARY\n") &&
+                 mentions("a_2 1 2 double\n\x7F\xF0" + std::string(6, '\0') + "\xC0" + std::string(7, '\0')));
+  CHECK_ERROR(
+      write_vtk(tessera::bem::plate(1), {{std::string(256, 'a'), Eigen::Vector2d(1, 2)}}, folder / "a.vtk"),
+      tessera::InvalidArgument, "255 bytes");
   CHECK_THROWS_AS(write_vtk(tessera::bem::plate(2), {{"short", Eigen::Vector2d(1, 2)}}, folder / "a.vtk"),
                   tessera::InvalidArgument);
 }
