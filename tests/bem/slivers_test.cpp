@@ -40,7 +40,7 @@ TEST_CASE("Both layers are right on every face of a turned cube with a cap or ne
   const double unsplit = charge(single_layer(whole, accuracy).to_dense(), whole.areas());
   for (const double gap : {1e-4, 1e-9, 1e-13}) {
     for (const double along : {0.3, std::sqrt(gap), 2 * gap}) {
-      CAPTURE(gap, along);
+      CAPTURE(std::log10(gap), std::log10(along));
       const double scale = along == 0.3 ? 1e5 : 1e-3;
       const tessera::bem::Mesh mesh =
           mesh_of(mapped(random_turn(engine) * Eigen::Scaling(scale) * Eigen::Translation3d(1, -2, 3),

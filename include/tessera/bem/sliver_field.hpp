@@ -34,7 +34,7 @@ Scalar sliver_potential(const Green<Scalar>& green, const Eigen::Vector3d& x, co
 }
 
 /// Whether the double layer of a pair has peaks too narrow for `near_integral` to find: one of the two is a
-/// sliver, or they meet at a corner and leave a sliver of space between them.
+/// sliver, or a corner of one just misses an edge of the other. Parallel sheets have none.
 inline bool has_narrow_peaks(const Triangle3& a, const Triangle3& b) {
   const double narrow = std::max(a.radius, b.radius) / 300;
   if (std::min(a.width, b.width) < narrow) return true;
@@ -50,7 +50,9 @@ inline bool has_narrow_peaks(const Triangle3& a, const Triangle3& b) {
     return false;
   };
   const auto is_shared = [&](const Eigen::Vector3d& x) { return b.has_corner(x); };
-  return std::any_of(a.corners.begin(), a.corners.end(), is_shared) && (grazes(a, b) || grazes(b, a));
+  const bool are_sheets =
+      std::abs(a.normal.dot(b.normal)) > 0.99 && std::none_of(a.corners.begin(), a.corners.end(), is_shared);
+  return !are_sheets && (grazes(a, b) || grazes(b, a));
 }
 
 /// A cut across a triangle, from its longest edge to one of the others.
@@ -129,20 +131,26 @@ Scalar sliver_integral(const Green<Scalar>& green, const Triangle3& target, cons
   const int points = adaptive_points(green.tolerance());
 
   // Errors in the mean of the potential. A solid angle is known only to the rounding of a full turn.
-  const double relative = std::max(green.tolerance() / 2, 1e-13);
+  const double relative = std::max(green.tolerance(), 1e-12);
   const double absolute = green.layer() == Layer::single
                               ? relative * inner.area / span
-                              : std::max(relative * inner.area / square(span), 1e-14);
-  const double smooth_beyond = outer.width / std::sqrt(std::sqrt(relative));
+                              : std::max(relative * inner.area / square(span), 1e-13);
   const auto mean_across = [&](const CrossSection& cut) -> Scalar {
     const auto at = [&](double u) {
       return potential_at(green, integrals, (1 - u) * cut.base + u * cut.roof, terms, direction);
     };
-    if (SliverIntegrals::clearance(cut.base) > smooth_beyond * cut.height &&
-        std::abs(green.i_k()) * smooth_beyond < 1)
-      return (at(gauss_rule(2)[0].x) + at(gauss_rule(2)[1].x)) / 2.0;
+    // Away from the inner edges the integrand is smooth, and each Gauss point gains about ratio^2.
+    const double ratio =
+        cut.height * outer.width *
+        (1 / std::max(SliverIntegrals::clearance(cut.base), 1e-100) + std::abs(green.i_k())) / 2;
+    if (ratio < 0.2) {
+      Scalar mean = 0;
+      const double needed = std::log(relative / 100) / (2 * std::log(std::max(ratio, 1e-30)));
+      for (const Node& node : gauss_rule(static_cast<int>(needed) + 1)) mean += node.weight * at(node.x);
+      return mean;
+    }
     return integrate_adaptively<Scalar>([&](double s) { return flat_ends_slope(s) * at(flat_ends(s)); },
-                                        points, absolute / 4, relative / 4);
+                                        points, absolute / 16, relative / 16);
   };
 
   std::vector<CrossSection> cuts = cross_sections(outer, inner, integrals);
@@ -155,7 +163,9 @@ Scalar sliver_integral(const Green<Scalar>& green, const Triangle3& target, cons
       const CrossSection cut = cuts[k - 1].toward(cuts[k], flat_ends(s));
       return flat_ends_slope(s) * cut.height * mean_across(cut);
     };
-    sum += share * integrate_adaptively<Scalar>(integrand, points, absolute / (4 * share), relative / 2);
+    // The margin is for estimates that come out small by chance.
+    sum +=
+        share * integrate_adaptively<Scalar>(integrand, points + 1, absolute / (32 * share), relative / 16);
   }
   return 2 * outer.area * sum;
 }
