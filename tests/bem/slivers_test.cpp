@@ -23,11 +23,10 @@ double self_integral(double along, double height) {
   const double right = std::hypot(1 - along, height);
   const double left_excess = height * height / (left + along);
   const double right_excess = height * height / (right + 1 - along);
-  const double perimeter = 1 + left + right;
+  const auto term = [](double side, double excess) { return std::log1p(2 * side / excess) / side; };
   return height * height / 3 *
-         (std::log(perimeter / (left_excess + right_excess)) +
-          std::log(perimeter / (2 * (1 - along) + right_excess - left_excess)) / left +
-          std::log(perimeter / (2 * along + left_excess - right_excess)) / right);
+         (term(1, left_excess + right_excess) + term(left, 2 * (1 - along) + right_excess - left_excess) +
+          term(right, 2 * along + left_excess - right_excess));
 }
 
 TEST_CASE("Both layers are right on every face of a turned cube with a cap or needles", "[bem]") {

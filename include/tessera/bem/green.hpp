@@ -40,7 +40,7 @@ class Green {
   std::size_t terms(double length) const {
     if constexpr (!is_complex<Scalar>) return 1;
     const auto enough = std::lower_bound(reaches_.begin(), reaches_.end() - 1, std::abs(i_k_) * length);
-    return to_size(enough - reaches_.begin()) + 1;
+    return static_cast<std::size_t>(enough - reaches_.begin()) + 1;
   }
 
  private:

@@ -38,10 +38,10 @@ Scalar near_integral(const Green<Scalar>& green, const Triangle3& target, const 
   const auto distance = [&](const Eigen::Vector3d& x) {
     return source.has_corner(x) ? -1 : (x - source.centre).norm();
   };
-  const auto apex =
-      to_size(std::min_element(target.corners.begin(), target.corners.end(),
-                               [&](const auto& a, const auto& b) { return distance(a) < distance(b); }) -
-              target.corners.begin());
+  const auto apex = static_cast<std::size_t>(
+      std::min_element(target.corners.begin(), target.corners.end(),
+                       [&](const auto& a, const auto& b) { return distance(a) < distance(b); }) -
+      target.corners.begin());
   const Eigen::Vector3d& origin = target.corners[apex];
   const double height = source.has_corner(origin) ? 0 : source.normal.dot(origin - source.corners[0]);
   const double span = span_of(target, source);
