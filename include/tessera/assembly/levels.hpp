@@ -52,7 +52,8 @@ class Levels {
     }
   }
 
-  /// Whether the levels in a cluster differ so much that its lines may be in different units.
+  /// Whether the lines of a cluster may be in different units: their levels fall into groups that lie far
+  /// apart, or differ more than a smooth weight on a surface would make them.
   [[gnu::noinline]] bool is_mixed(const Cluster& cluster) const {
     double lowest = 1;
     double highest = 0;
@@ -60,7 +61,16 @@ class Levels {
       lowest = std::min(lowest, units_[i]);
       highest = std::max(highest, units_[i]);
     }
-    return highest > widest * lowest;
+    if (highest <= widest * lowest) return false;
+    if (highest > std::min(4 * std::sqrt(to_double(cluster.size())), 1000.0) * lowest) return true;
+    // One bit for each half octave that has a level. Four in a row without any make a gap.
+    std::uint32_t taken = 0;
+    for (Index i = cluster.offset(); i < cluster.offset() + cluster.size(); ++i)
+      taken |= 1U << static_cast<unsigned>(std::ilogb(square(units_[i] / lowest)));
+    for (; taken > 0; taken >>= 1U) {
+      if (taken % 16 == 0) return true;
+    }
+    return false;
   }
 
   /// The level that stands for a cluster where rounding is judged. It keeps the digits of the faintest lines.
