@@ -5,6 +5,9 @@ set(TESSERA_TEST_FILES
 set(TESSERA_TEST_FILTER
     ""
     CACHE STRING "Catch2 tags that narrow the tests, such as ~[slow]")
+set(TESSERA_INSTANCE_FLAGS
+    ""
+    CACHE STRING "More flags for the shared instantiations, in which the tests spend most of their time")
 option(TESSERA_FEW_SCALARS "Test one real and one complex scalar, one of each precision" OFF)
 option(TESSERA_SHARE_INSTANCES "Instantiate the library once for all test files" ON)
 file(
@@ -26,6 +29,7 @@ foreach(scalar ${scalars})
   string(MAKE_C_IDENTIFIER "instances_${scalar}" name)
   add_library(${name} OBJECT EXCLUDE_FROM_ALL instances.cpp)
   tessera_set_own_flags(${name})
+  target_compile_options(${name} PRIVATE ${TESSERA_INSTANCE_FLAGS})
   target_compile_definitions(${name} PRIVATE "TESSERA_TEST_SCALAR=${scalar}")
   target_link_libraries(test_instances INTERFACE $<TARGET_OBJECTS:${name}>)
   add_dependencies(test_instances ${name})
@@ -62,11 +66,11 @@ foreach(layer ${layers})
   add_test(NAME ${layer} COMMAND tests "[${layer}]${TESSERA_TEST_FILTER}")
   # The tests of threads ask for their own.
   set_tests_properties(${layer} PROPERTIES ENVIRONMENT OMP_NUM_THREADS=1)
+  if(layer MATCHES "^(assembly|bem|established|product|solve)$")
+    # The longest start first.
+    set_tests_properties(${layer} PROPERTIES COST 1000)
+  endif()
 endforeach()
-if(product IN_LIST layers)
-  # The longest starts first.
-  set_tests_properties(product PROPERTIES COST 1000)
-endif()
 
 foreach(isa portable avx2)
   add_test(NAME kernels_up_to_${isa} COMMAND tests "[isa]")
