@@ -30,9 +30,10 @@ struct SummedPolynomial : Polynomial<Scalar> {
     for (const Monomial<Scalar>& monomial : this->monomials) {
       // Held transposed, so that the rows of the panel are contiguous.
       Matrix<Scalar> current = to_matrix(x.transpose());
-      for (auto factor = monomial.factors.rbegin(); factor != monomial.factors.rend(); ++factor) {
-        Matrix<Scalar> next(x.cols, factor->view().row().size());
-        assign_applied(view(next).transpose(), Scalar(1), factor->view(), view(current).transpose());
+      for (std::size_t k = monomial.factors.size(); k-- > 0;) {
+        const BlockView<Scalar> factor = monomial.factors[k].view();
+        Matrix<Scalar> next(x.cols, factor.row().size());
+        assign_applied(view(next).transpose(), Scalar(1), factor, view(current).transpose());
         ranks->sum(next.data(), next.size());
         current = std::move(next);
       }
