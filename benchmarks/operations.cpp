@@ -38,4 +38,5 @@ int main(int argc, char** argv) {
     const auto factors = timed("lu", problem, [&] { return lu(a, accuracy, options); });
     if (!((factors.solve(y) - x).norm() < 1e-2 * x.norm())) return 1;
   }
+  return 0;
 }

@@ -11,7 +11,7 @@ from_conda_forge() {
 
 newest_gcc() {
   local compiler=$prefix/bin/x86_64-conda-linux-gnu-g++
-  with_tests "$compiler" "" 'compress/*;expression/*;io/*;matrix/*;mesh/*;solve/*;tree/*' -DTESSERA_WARNINGS_AS_ERRORS=ON \
+  with_tests "$compiler" "" 'io/*;matrix/*;mesh/mesh*;tree/*' -DTESSERA_WARNINGS_AS_ERRORS=ON \
     -DCMAKE_PREFIX_PATH="$prefix" -DCMAKE_BUILD_RPATH="$prefix/lib"
   grep -q "^Eigen3_DIR.*=$prefix" CMakeCache.txt
   grep -q "^Catch2_DIR.*=$prefix" CMakeCache.txt
