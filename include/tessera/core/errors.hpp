@@ -1,10 +1,12 @@
 // The exceptions that the library throws.
 #pragma once
 
+#include <initializer_list>
 #include <locale>
 #include <sstream>
 #include <stdexcept>
 #include <string>
+#include <type_traits>
 
 namespace tessera {
 
@@ -46,13 +48,41 @@ class Cancelled : public Error {
 
 namespace detail {
 
-/// Joins the parts, whatever locale the host program has set. Inlined, it would lengthen every build.
-template <class... Parts>
-__attribute__((noinline, cold)) std::string message(const Parts&... parts) {
+/// Something that can be printed, and must outlive this.
+class Printable {
+ public:
+  template <class T>
+  explicit Printable(const T& value) : value_(&value), print_(print<T>) {}
+  explicit Printable(const char* text) : value_(text), print_(print_text) {}
+
+  void print_to(std::ostream& out) const { print_(out, value_); }
+
+ private:
+  template <class T>
+  static void print(std::ostream& out, const void* value) {
+    out << *static_cast<const T*>(value);
+  }
+  static void print_text(std::ostream& out, const void* text) { out << static_cast<const char*>(text); }
+
+  const void* value_;
+  void (*print_)(std::ostream&, const void*);
+};
+
+[[gnu::noinline, gnu::cold]] inline std::string join(std::initializer_list<Printable> parts) {
   std::ostringstream text;
   text.imbue(std::locale::classic());
-  (text << ... << parts);
+  for (const Printable& part : parts) part.print_to(text);
   return text.str();
+}
+
+/// A manipulator such as std::hex is a function, whose pointer needs a place. Other parts are passed on.
+template <class Part>
+using Held = std::conditional_t<std::is_function_v<Part>, Part*, const Part&>;
+
+/// Joins the parts, whatever locale the host program has set. Inlined, it would lengthen every build.
+template <class... Parts>
+[[gnu::noinline, gnu::cold]] std::string message(const Parts&... parts) {
+  return join({Printable(static_cast<Held<Parts>>(parts))...});
 }
 
 }  // namespace detail

@@ -4,17 +4,18 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <map>
 #include <memory>
 #include <mutex>
 #include <new>
 #include <thread>
 #include <utility>
-#include <vector>
 
 #ifdef __linux__
 #include <sys/mman.h>
 #endif
+
+#include "tessera/core/list.hpp"
+#include "tessera/core/shared.hpp"
 
 namespace tessera::detail {
 
@@ -60,7 +61,7 @@ class Heap {
     const std::lock_guard<std::mutex> lock(mutex_);
     // Giving back must not allocate.
     spare_.reserve(max_spare);
-    const auto fit = first_of_at_least(size);
+    Chunk* const fit = first_of_at_least(size);
     if (fit != spare_.end() && fit->size() <= 3 * size) {
       Chunk chunk = std::move(*fit);
       spare_.erase(fit);
@@ -74,8 +75,10 @@ class Heap {
   [[gnu::noinline]] void give_back(Chunk chunk) {
     const std::lock_guard<std::mutex> lock(mutex_);
     if (spare_.size() == max_spare) spare_.erase(spare_.begin());
-    const auto place = first_of_at_least(chunk.size());
-    spare_.insert(place, std::move(chunk));
+    Chunk* place = &spare_.push_back({});
+    for (; place != spare_.begin() && place[-1].size() >= chunk.size(); --place)
+      *place = std::move(place[-1]);
+    *place = std::move(chunk);
   }
 
   /// `size` bytes, a multiple of the cache line, for part of a result. They outlive the heap, and are freed
@@ -89,7 +92,7 @@ class Heap {
             : std::clamp(kept_ / 8 / (slabs_.size() + 1) / min_slab * min_slab, min_slab, 8 * min_slab);
     if (size > slab_size / 16) return alone(size);
     // A thread fills a slab of its own, so that its blocks lie in the order in which they will be read.
-    auto& [slab, used] = slabs_[std::this_thread::get_id()];
+    auto& [thread, slab, used] = own_slab();
     if (!slab || size > slab->size() - used) {
       slab = std::make_shared<Chunk>(slab_size);
       used = 0;
@@ -103,17 +106,30 @@ class Heap {
   }
 
  private:
+  struct Slab {
+    std::thread::id thread;
+    Shared<Chunk> chunk;
+    std::size_t used;
+  };
+
   static constexpr std::size_t max_spare = 1024;
   static constexpr std::size_t min_slab = std::size_t{4} << 20U;
 
-  std::vector<Chunk>::iterator first_of_at_least(std::size_t size) {
+  Chunk* first_of_at_least(std::size_t size) {
     return std::partition_point(spare_.begin(), spare_.end(),
                                 [&](const Chunk& chunk) { return chunk.size() < size; });
   }
 
+  Slab& own_slab() {
+    for (Slab& slab : slabs_) {
+      if (slab.thread == std::this_thread::get_id()) return slab;
+    }
+    return slabs_.push_back({std::this_thread::get_id(), {}, 0});
+  }
+
   std::mutex mutex_;
-  std::vector<Chunk> spare_;                                                         ///< By rising size.
-  std::map<std::thread::id, std::pair<std::shared_ptr<Chunk>, std::size_t>> slabs_;  ///< With the bytes used.
+  List<Chunk> spare_;  ///< By rising size.
+  List<Slab> slabs_;
   std::size_t kept_ = 0;
 };
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
+#include "tessera/core/list.hpp"
 #include "tessera/core/types.hpp"
 
 namespace tessera::detail {
@@ -14,7 +14,7 @@ struct Keyed {
 };
 
 /// By rising key, and among equal keys by rising index.
-[[gnu::noinline]] inline void sort_by_key(std::vector<Keyed>& entries) {
+[[gnu::noinline]] inline void sort_by_key(List<Keyed>& entries) {
   std::sort(entries.begin(), entries.end(), [](const Keyed& a, const Keyed& b) {
     return a.key != b.key ? a.key < b.key : a.index < b.index;
   });
@@ -22,7 +22,7 @@ struct Keyed {
 
 /// The positions of `count` weights, from the heaviest to the lightest.
 [[gnu::noinline]] inline Eigen::VectorX<Index> falling_order(const double* weights, Index count) {
-  std::vector<Keyed> entries(to_size(count));
+  List<Keyed> entries(to_size(count));
   for (Index i = 0; i < count; ++i) entries[to_size(i)] = {-weights[i], i};
   sort_by_key(entries);
   Eigen::VectorX<Index> order(count);

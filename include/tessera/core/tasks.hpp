@@ -12,7 +12,6 @@
 #include <mutex>
 #include <thread>
 #include <utility>
-#include <vector>
 
 #ifdef _OPENMP
 #include <omp.h>
@@ -20,6 +19,7 @@
 
 #include "tessera/core/errors.hpp"
 #include "tessera/core/function_ref.hpp"
+#include "tessera/core/list.hpp"
 #include "tessera/core/memory.hpp"
 #include "tessera/core/observer.hpp"
 
@@ -136,7 +136,7 @@ class Team {
 
   /// Claims a task of the oldest open fork below `ancestor`, which is likely to be the largest.
   Fork* take(const Fork* ancestor, std::size_t& index) {
-    for (auto entry = open_.begin(); entry != open_.end(); ++entry) {
+    for (Fork** entry = open_.begin(); entry != open_.end(); ++entry) {
       Fork* fork = *entry;
       const Fork* above = fork;
       while (above != nullptr && above != ancestor) above = above->parent;
@@ -171,7 +171,7 @@ class Team {
   std::mutex mutex_;
   std::condition_variable wake_;
   std::atomic<std::size_t> news_{0};
-  std::vector<Fork*> open_;
+  List<Fork*> open_;
   std::exception_ptr failure_;
   bool dismissed_ = false;
 };

@@ -6,8 +6,8 @@
 #include <limits>
 #include <optional>
 #include <utility>
-#include <vector>
 
+#include "tessera/core/list.hpp"
 #include "tessera/matrix/hmatrix.hpp"
 
 namespace tessera::detail {
@@ -16,7 +16,7 @@ namespace tessera::detail {
 template <class Scalar>
 struct Monomial {
   Scalar alpha;
-  std::vector<MatrixData<Scalar>> factors;
+  List<MatrixData<Scalar>> factors;
 };
 
 /// Throws if a * b, for sizes a and b that are not zero, has shrunk to where `Scalar` loses digits.
@@ -34,44 +34,25 @@ template <class Scalar>
   return a * b;
 }
 
-/// The one way in which the lists of a polynomial grow, since each other way would be compiled for each list.
-template <class T>
-[[gnu::noinline]] T& append(std::vector<T>& list, const Given<T>& item) {
-  return list.emplace_back(item);
-}
-
 template <class ScalarType>
 struct Polynomial {
   using Scalar = ScalarType;
 
   TreePointer rows;
   TreePointer cols;
-  std::vector<Monomial<Scalar>> monomials;
-  std::vector<Partition> partitions;  ///< Of the operands, from left to right.
-
-  Polynomial() = default;
-  [[gnu::noinline]] Polynomial(TreePointer row_tree, TreePointer col_tree,
-                               std::vector<Monomial<Scalar>> terms, std::vector<Partition> operands)
-      : rows(std::move(row_tree)),
-        cols(std::move(col_tree)),
-        monomials(std::move(terms)),
-        partitions(std::move(operands)) {}
-  Polynomial(Polynomial&&) noexcept = default;
-  Polynomial& operator=(const Polynomial&) = default;
-  Polynomial& operator=(Polynomial&&) noexcept = default;
-  [[gnu::noinline]] Polynomial(const Polynomial&) = default;
-  [[gnu::noinline]] ~Polynomial() = default;
+  List<Monomial<Scalar>> monomials;
+  List<Partition> partitions;  ///< Of the operands, from left to right.
 
   static Polynomial of(const MatrixData<Scalar>& matrix) { return product_of({&matrix}); }
 
   [[gnu::noinline]] static Polynomial product_of(std::initializer_list<const MatrixData<Scalar>*> factors) {
     Polynomial result{(*factors.begin())->partition.rows(), {}, {}, {}};
-    Monomial<Scalar>& monomial = append(result.monomials, {Scalar(1), {}});
+    Monomial<Scalar>& monomial = result.monomials.push_back({Scalar(1), {}});
     for (const MatrixData<Scalar>* factor : factors) {
       if (result.cols) result.require_follower(*factor->partition.rows());
       result.cols = factor->partition.cols();
-      append(monomial.factors, *factor);
-      append(result.partitions, factor->partition);
+      monomial.factors.push_back(*factor);
+      result.partitions.push_back(factor->partition);
     }
     return result;
   }
@@ -98,8 +79,8 @@ struct Polynomial {
     require_same_tree(*rows, *other.rows, "the rows of the two sides of a sum");
     require_same_tree(*cols, *other.cols, "the columns of the two sides of a sum");
     Polynomial result = *this;
-    for (const Monomial<Scalar>& monomial : other.monomials) append(result.monomials, monomial);
-    for (const Partition& partition : other.partitions) append(result.partitions, partition);
+    result.monomials.append(other.monomials);
+    result.partitions.append(other.partitions);
     return result;
   }
 
@@ -108,12 +89,12 @@ struct Polynomial {
   [[gnu::noinline]] Polynomial times(const Polynomial& other) const {
     require_follower(*other.rows);
     Polynomial result{rows, other.cols, {}, partitions};
-    for (const Partition& partition : other.partitions) append(result.partitions, partition);
+    result.partitions.append(other.partitions);
     for (const Monomial<Scalar>& left : monomials) {
       for (const Monomial<Scalar>& right : other.monomials) {
-        Monomial<Scalar>& both = append(result.monomials, left);
+        Monomial<Scalar>& both = result.monomials.push_back(left);
         both.alpha = product_of_weights(left.alpha, right.alpha);
-        for (const MatrixData<Scalar>& factor : right.factors) append(both.factors, factor);
+        both.factors.append(right.factors);
       }
     }
     return result;

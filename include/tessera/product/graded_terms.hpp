@@ -7,7 +7,6 @@
 
 #include <algorithm>
 #include <optional>
-#include <vector>
 
 #include "tessera/core/sorting.hpp"
 #include "tessera/dense/qr.hpp"
@@ -102,7 +101,7 @@ class GradedTerms {
   /// Single precision may change the terms by `tolerance`.
   GradedTerms(const Terms<Scalar>& terms, double tolerance)
       : row(terms.row), col(terms.col), rows_(*row, terms.rank), cols_(*col, terms.rank) {
-    std::vector<Index> starts(terms.list.size() + 1);
+    List<Index> starts(terms.list.size() + 1);
     for (std::size_t k = 0; k < terms.list.size(); ++k) starts[k + 1] = starts[k] + terms.list[k].rank();
     const bool large = row->size() + col->size() >= 1024;
     for_each_task(terms.list.size(), large, [&](std::size_t k) {
@@ -118,7 +117,7 @@ class GradedTerms {
     full_ = has_single<Scalar>
                 ? SingleNoise(*row, *col).full_count(weights(*row, *col).data(), terms.rank, tolerance)
                 : terms.rank;
-    std::vector<Index> places(to_size(terms.rank));
+    List<Index> places(to_size(terms.rank));
     for (Index k = 0; k < terms.rank; ++k) places[to_size(order[k])] = k < full_ ? k : full_ - 1 - k;
     columns_.emplace(row->size(), col->size(), full_, terms.rank - full_, terms.size);
     for_each_task(terms.list.size(), large, [&](std::size_t k) {
@@ -187,7 +186,7 @@ class GradedTerms {
       for (const Cluster& child : cluster.children()) list_leaves(child);
     }
 
-    std::vector<Index> offsets_;
+    List<Index> offsets_;
     Matrix<double> squares_;
   };
 

@@ -32,12 +32,12 @@ class SumExpression {
 
    private:
     friend SumExpression;
-    std::vector<SumExpression> sums_;
+    List<SumExpression> sums_;
     std::size_t across_ = 0;
   };
 
   [[gnu::noinline]] SumExpression(const Cluster& row, const Cluster& col, const Summands& summands = {},
-                                  std::vector<TermGroup<Scalar>> groups = {})
+                                  List<TermGroup<Scalar>> groups = {})
       : row_(&row), col_(&col), groups_(std::move(groups)) {
     add(summands);
   }
@@ -55,11 +55,11 @@ class SumExpression {
 
   const Summands& pending() const { return pending_; }
 
-  const std::vector<TermGroup<Scalar>>& groups() const { return groups_; }
+  const List<TermGroup<Scalar>>& groups() const { return groups_; }
 
   /// The terms, as views on this block's rows and columns.
-  [[gnu::noinline]] std::vector<Term<Scalar>> terms() const {
-    std::vector<Term<Scalar>> result;
+  [[gnu::noinline]] List<Term<Scalar>> terms() const {
+    List<Term<Scalar>> result;
     for (const TermGroup<Scalar>& group : groups_) {
       for (const Term<Scalar>& term : group.terms->list)
         result.push_back(term.on(*row_, *col_, *group.terms));
@@ -94,10 +94,10 @@ class SumExpression {
     Summands summands;
     for (std::size_t i = 0; i < part_count(*row_); ++i) {
       for (std::size_t j = 0; j < children.across_; ++j) {
-        SumExpression& child = children.sums_.emplace_back(part(*row_, i), part(*col_, j));
+        SumExpression& child = children.sums_.push_back({part(*row_, i), part(*col_, j)});
         if (!wanted(i, j)) continue;
         child.groups_.reserve(groups_.size() + 1);
-        child.groups_ = groups_;
+        child.groups_.append(groups_);
         summands.clear();
         for (const Summand<Scalar>& summand : pending_) summand.append_child(i, j, summands);
         child.absorb(summands, formation);
@@ -168,7 +168,7 @@ class SumExpression {
  private:
   /// Has `formation` multiply out each summand with a low-rank factor, and keeps the others pending.
   [[gnu::noinline]] void absorb(const Summands& summands, Formation<Scalar>& formation) {
-    std::vector<const Summand<Scalar>*> ready;
+    List<const Summand<Scalar>*> ready;
     ready.reserve(summands.size());
     for (const Summand<Scalar>& summand : summands) {
       if (summand.is_zero()) continue;
@@ -183,7 +183,7 @@ class SumExpression {
 
   const Cluster* row_;
   const Cluster* col_;
-  std::vector<TermGroup<Scalar>> groups_;  ///< Formed on this block or above it.
+  List<TermGroup<Scalar>> groups_;  ///< Formed on this block or above it.
   Summands pending_;
 };
 

@@ -5,8 +5,8 @@
 #include <memory>
 #include <tuple>
 #include <utility>
-#include <vector>
 
+#include "tessera/core/list.hpp"
 #include "tessera/product/summand.hpp"
 
 namespace tessera::detail {
@@ -45,7 +45,7 @@ template <class Scalar>
 struct Terms {
   const Cluster* row;
   const Cluster* col;
-  std::vector<Term<Scalar>> list = {};
+  List<Term<Scalar>> list = {};
   Index rank = 0;   ///< Their ranks, added up.
   double size = 0;  ///< Their norms, added up.
   std::shared_ptr<const void> numbers = {};
@@ -58,7 +58,7 @@ class Formation {
  public:
   /// The terms of summands that each have a low-rank factor. They hold their values once `run` has returned.
   std::shared_ptr<const Terms<Scalar>> plan(const Cluster& row, const Cluster& col,
-                                            const std::vector<const Summand<Scalar>*>& summands) {
+                                            const List<const Summand<Scalar>*>& summands) {
     const auto terms = std::make_shared<Terms<Scalar>>(Terms<Scalar>{&row, &col});
     terms->list.reserve(summands.size());
     jobs_.reserve(4 * summands.size());
@@ -69,10 +69,10 @@ class Formation {
       if (!b.exists()) {
         terms->list.push_back({alpha, a.left(), a.right()});
       } else if (a.is_low_rank() && a.rank() == summand->rank()) {
-        Term<Scalar>& term = terms->list.emplace_back(Term<Scalar>{alpha, a.left(), {}});
+        Term<Scalar>& term = terms->list.push_back({alpha, a.left(), {}});
         jobs_.push_back({b.transpose(), a.right().transpose(), &term.right, true, terms.get()});
       } else {
-        Term<Scalar>& term = terms->list.emplace_back(Term<Scalar>{alpha, {}, b.right()});
+        Term<Scalar>& term = terms->list.push_back({alpha, {}, b.right()});
         jobs_.push_back({a, b.left(), &term.left, false, terms.get()});
       }
     }
@@ -81,11 +81,11 @@ class Formation {
 
   void run() const {
     if (jobs_.empty()) return;
-    std::vector<const Job*> order;
+    List<const Job*> order;
     order.reserve(jobs_.size());
     for (const Job& job : jobs_) order.push_back(&job);
     std::sort(order.begin(), order.end(), [](const Job* x, const Job* y) { return x->key() < y->key(); });
-    std::vector<Group> groups;
+    List<Group> groups;
     groups.reserve(order.size());
     for (const Job* const& job : order) {
       if (groups.empty() || !(job->block == groups.back().jobs[0]->block)) groups.push_back({&job});
@@ -140,7 +140,7 @@ class Formation {
     assign_applied(image, Scalar(1), block, x);
   }
 
-  std::vector<Job> jobs_;
+  List<Job> jobs_;
 };
 
 }  // namespace tessera::detail

@@ -5,7 +5,6 @@
 #include <array>
 #include <cmath>
 #include <optional>
-#include <vector>
 
 #include "tessera/compress/compress.hpp"
 #include "tessera/product/sum_expression.hpp"
@@ -31,7 +30,7 @@ class TrimmedSum final : public Source<Scalar> {
     for (const TermGroup<Scalar>& group : sum.groups()) rank += group.terms->rank;
     columns_left_ = to_double(rank);
     pieces_.reserve(sum.groups().size() + 1);
-    std::vector<Term<Scalar>> loose;
+    List<Term<Scalar>> loose;
     for (const auto& [terms, graded] : sum.groups()) {
       if (graded && take_graded(*graded)) continue;
       for (const Term<Scalar>& term : terms->list) loose.push_back(term.on(sum.row(), sum.col(), *terms));
@@ -116,7 +115,7 @@ class TrimmedSum final : public Source<Scalar> {
     return true;
   }
 
-  void take_loose(const std::vector<Term<Scalar>>& terms) {
+  void take_loose(const List<Term<Scalar>>& terms) {
     const auto rank = static_cast<Index>(columns_left_);
     loose_.emplace(rows(), cols(), rank, has_single<Scalar> ? rank : 0, sum_.size());
     Scratch scratch;
@@ -170,7 +169,7 @@ class TrimmedSum final : public Source<Scalar> {
   double skipped_squares_ = 0;  ///< In units of `may_skip_`.
   double rounded_ = 0;          ///< The square of the noise, in units of `may_round_`.
   double columns_left_ = 0;
-  std::vector<MixedTerm<Scalar>> pieces_;
+  List<MixedTerm<Scalar>> pieces_;
   std::optional<MixedColumns<Scalar>> loose_;  ///< The terms that were not graded, or too coarsely.
 };
 

@@ -24,7 +24,7 @@ class Tree {
     Index size = 0;
     Eigen::VectorXd lower;
     Eigen::VectorXd upper;
-    std::vector<Outline> children;
+    List<Outline> children;
   };
 
   /// The corners have one box a row.
@@ -131,11 +131,9 @@ class Tree {
     cluster.diameter_ = length(dimension(), [&](Index d) { return outline.upper[d] - outline.lower[d]; });
     fingerprint_ = hash(fingerprint_, offset, outline.size);
     ++clusters_;
-    cluster.children_.reserve(outline.children.size());
-    for (const Outline& child : outline.children) {
-      place(cluster.children_.emplace_back(), child, offset);
-      offset += child.size;
-    }
+    cluster.children_ = std::vector<Cluster>(outline.children.size());
+    for (std::size_t k = 0; k < outline.children.size(); offset += outline.children[k++].size)
+      place(cluster.children_[k], outline.children[k], offset);
   }
 
   [[gnu::noinline]] void stamp(Cluster& cluster) const {

@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <map>
 #include <utility>
-#include <vector>
 
 #include "tessera/tree/partition.hpp"
 
@@ -21,14 +20,14 @@ inline Index sparsity_constant(const Partition& partition) {
 }
 
 /// The pairs of nodes (t, r) and (r, s) that meet in one block (t, s) of the partition's square.
-using Meetings = std::vector<std::pair<BlockCluster, BlockCluster>>;
+using Meetings = List<std::pair<BlockCluster, BlockCluster>>;
 
 inline Meetings meetings_in_child(const Meetings& meetings, std::size_t i, std::size_t j) {
   Meetings result;
   for (const auto& [left, right] : meetings) {
     if (left.is_leaf() || right.is_leaf()) continue;
     for (std::size_t k = 0; k < part_count(left.col()); ++k)
-      result.emplace_back(left.child(i, k), right.child(k, j));
+      result.push_back({left.child(i, k), right.child(k, j)});
   }
   return result;
 }

@@ -3,7 +3,6 @@
 
 #include <memory>
 #include <utility>
-#include <vector>
 
 #include "tessera/core/function_ref.hpp"
 #include "tessera/tree/cluster_tree.hpp"
@@ -14,7 +13,7 @@ struct BlockNode {
   const Cluster* row = nullptr;
   const Cluster* col = nullptr;
   bool is_far = false;
-  std::vector<BlockNode> children;  ///< The parts of `row` times the parts of `col`, row by row.
+  List<BlockNode> children;  ///< The parts of `row` times the parts of `col`, row by row.
 };
 
 /// A node of a partition.
@@ -82,7 +81,7 @@ class Partition {
         &row, &col, area(row, col) == 0 || (admissible(row, col) && !is_same_cluster(row, col)), {}};
     if (node.is_far || (row.is_leaf() && col.is_leaf())) return node;
     const std::size_t across = part_count(col);
-    node.children = std::vector<BlockNode>(part_count(row) * across);
+    node.children = List<BlockNode>(part_count(row) * across);
     for (std::size_t k = 0; k < node.children.size(); ++k)
       node.children[k] = grow(part(row, k / across), part(col, k % across), admissible);
     return node;

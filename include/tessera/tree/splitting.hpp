@@ -5,8 +5,8 @@
 #include <cmath>
 #include <cstdint>
 #include <utility>
-#include <vector>
 
+#include "tessera/core/list.hpp"
 #include "tessera/core/sorting.hpp"
 
 namespace tessera {
@@ -81,26 +81,26 @@ inline Eigen::VectorXd positions_along_cut(Matrix<double> points, Splitting spli
 
 /// Sorts the `size` indices at `members` along the cut, and returns the sizes of two or more children.
 /// `centres` has one column for each index.
-inline std::vector<Index> split(Index* members, Index size, const Matrix<double>& centres,
-                                const ClusterOptions& options, int depth) {
+inline List<Index> split(Index* members, Index size, const Matrix<double>& centres,
+                         const ClusterOptions& options, int depth) {
   Matrix<double> points(centres.rows(), size);
   for (Index i = 0; i < size; ++i) {
     // Halved, so that no difference of coordinates overflows.
     for (Index d = 0; d < centres.rows(); ++d) points(d, i) = centres(d, members[i]) / 2;
   }
   const Eigen::VectorXd positions = positions_along_cut(std::move(points), options.splitting);
-  std::vector<Keyed> sorted(to_size(size));
+  List<Keyed> sorted(to_size(size));
   for (Index i = 0; i < size; ++i) sorted[to_size(i)] = {positions[i], members[i]};
   sort_by_key(sorted);
   for (Index i = 0; i < size; ++i) members[i] = sorted[to_size(i)].index;
 
   const Index arity = std::min(options.arity, size);
-  std::vector<Index> sizes;
+  List<Index> sizes;
   // Equal counts take over where midpoints separate nothing, or would make the recursion very deep.
   if (options.splitting == Splitting::midpoint && depth < 48) {
-    const double extent = sorted.back().key - sorted.front().key;
+    const double extent = sorted.back().key - sorted[0].key;
     for (Index child = 1, end = 0; child <= arity; ++child) {
-      const double cut = sorted.front().key + extent * (to_double(child) / to_double(arity));
+      const double cut = sorted[0].key + extent * (to_double(child) / to_double(arity));
       const Index begin = end;
       while (end < size && (child == arity || sorted[to_size(end)].key <= cut)) ++end;
       if (end != begin) sizes.push_back(end - begin);
