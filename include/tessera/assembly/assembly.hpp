@@ -155,7 +155,7 @@ class Assembly {
     const double made = total([](const Leaf& leaf) { return leaf.is_stalled() ? 0 : leaf.summary().error; });
     const double harmless = is_small ? 0 : std::max(allowed, made) / 50;
 
-    std::vector<Sign> signs(leaves_.all().size());
+    List<Sign> signs(leaves_.all().size());
     double vanished = 0;
     for (std::size_t k = 0; k < signs.size(); ++k) {
       const Leaf& leaf = leaves_.all()[k];

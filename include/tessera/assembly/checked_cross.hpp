@@ -8,7 +8,6 @@
 #include <cmath>
 #include <limits>
 #include <optional>
-#include <vector>
 
 #include "tessera/assembly/far_part.hpp"
 #include "tessera/assembly/lookout.hpp"
@@ -207,8 +206,7 @@ class CheckedCross {
 
   /// Reads the entries between the extreme points of the two clusters.
   [[gnu::noinline]] Index check_extremes() {
-    const auto pick = [](std::vector<Index>& places, const Indices& indices,
-                         const Matrix<Scalar>& factor_rows) {
+    const auto pick = [](List<Index>& places, const Indices& indices, const Matrix<Scalar>& factor_rows) {
       Matrix<Scalar> picked(factor_rows.rows(), to_index(places.size()));
       for (Index k = 0; k < picked.cols(); ++k) {
         Index& place = places[to_size(k)];
@@ -217,9 +215,9 @@ class CheckedCross {
       }
       return picked;
     };
-    const std::vector<Index> places = row_lookout_.extremes();
-    std::vector<Index> rows = places;
-    std::vector<Index> cols = col_lookout_.extremes();
+    const List<Index> places = row_lookout_.extremes();
+    List<Index> rows = places;
+    List<Index> cols = col_lookout_.extremes();
     const Matrix<Scalar> own_left = pick(rows, rows_, left_rows_);
     const Matrix<Scalar> own_right = pick(cols, cols_, right_rows_);
     Matrix<Scalar> tile = target_.entries.read(as_indices(rows), as_indices(cols));

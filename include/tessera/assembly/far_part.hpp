@@ -86,4 +86,11 @@ template <class Scalar>
   return seal_leaf(std::move(leaf), norm, norm, {error, rounding_error<Scalar>(norm)});
 }
 
+/// The numbers of `leaf`, with another norm and error on record.
+template <class Scalar>
+[[gnu::noinline]] BlockRef<Scalar> resealed(const Block<Scalar>& leaf, double norm, double error) {
+  return seal_leaf(Block<Scalar>{leaf.kind, leaf.rows, leaf.cols, leaf.rank, leaf.data, {}, {}}, norm,
+                   std::min(norm, leaf.summary.gain), {error, rounding_error<Scalar>(norm)});
+}
+
 }  // namespace tessera::detail

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
 #include "tessera/assembly/peers.hpp"
 #include "tessera/assembly/signs.hpp"
@@ -22,7 +21,7 @@ struct Findings {
 
   /// Has the `tests` most surprising signs of all peers judged, and then as many beyond what it has found,
   /// for as long as it finds more. A sign of surprise 0 is none.
-  [[gnu::noinline]] static Findings of(std::vector<Sign>& signs, Index tests,
+  [[gnu::noinline]] static Findings of(List<Sign>& signs, Index tests,
                                        FunctionRef<Verdict(const Sign&)> judge, const Peers& peers) {
     Findings found;
     for (double before = -2;;) {
@@ -32,18 +31,18 @@ struct Findings {
       if (found.farthest == before) return found;
       before = found.farthest;
 
-      std::vector<double> surprises(signs.size());
+      List<double> surprises(signs.size());
       for (std::size_t k = 0; k < signs.size(); ++k) {
         const bool is_open =
             signs[k].verdict == Verdict::untested && signs[k].distance > margin * found.farthest;
         surprises[k] = is_open ? signs[k].surprise : 0;
       }
-      const Eigen::VectorX<Index> order = falling_order(surprises.data(), to_index(surprises.size()));
-      std::vector<double> own(to_size(tests));
+      const Eigen::VectorX<Index> order = falling_order(surprises.begin(), to_index(surprises.size()));
+      List<double> own(to_size(tests));
       for (Index k = 0; k < std::min(tests, order.size()); ++k)
         own[to_size(k)] = surprises[to_size(order[k])];
-      const std::vector<double> all = peers.gather(own);
-      const double bar = all[to_size(falling_order(all.data(), to_index(all.size()))[tests - 1])];
+      const List<double> all = peers.gather(own);
+      const double bar = all[to_size(falling_order(all.begin(), to_index(all.size()))[tests - 1])];
       for_each_task(own.size(), own[0] > 0, [&](std::size_t k) {
         if (own[k] == 0 || own[k] < bar) return;
         Sign& sign = signs[to_size(order[to_index(k)])];

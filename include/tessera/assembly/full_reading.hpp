@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <atomic>
 #include <cmath>
-#include <vector>
 
 #include "tessera/assembly/far_part.hpp"
 #include "tessera/assembly/reach.hpp"

@@ -5,9 +5,9 @@
 #include <memory>
 #include <type_traits>
 #include <utility>
-#include <vector>
 
 #include "tessera/core/errors.hpp"
+#include "tessera/core/list.hpp"
 #include "tessera/dense/arithmetic.hpp"
 #include "tessera/tree/cluster.hpp"
 
@@ -61,7 +61,7 @@ struct KernelScalar<Named, Kernel, true> {
 };
 
 /// A list of indices in the user's numbering, as a kernel takes it.
-inline Indices as_indices(const std::vector<Index>& list) { return {list.data(), to_index(list.size())}; }
+inline Indices as_indices(const List<Index>& list) { return {list.begin(), to_index(list.size())}; }
 
 /// The entries of one block, by the user's indices.
 template <class Scalar>

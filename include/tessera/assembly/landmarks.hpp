@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <vector>
 
+#include "tessera/core/list.hpp"
 #include "tessera/core/tasks.hpp"
 #include "tessera/tree/cluster_tree.hpp"
 
@@ -15,8 +15,7 @@ namespace tessera::detail {
 inline constexpr double never = std::numeric_limits<double>::max();
 
 /// Appends to `picks` the `count` places with the smallest keys.
-[[gnu::noinline]] inline void pick_smallest(const Eigen::VectorXd& keys, Index count,
-                                            std::vector<Index>& picks) {
+[[gnu::noinline]] inline void pick_smallest(const Eigen::VectorXd& keys, Index count, List<Index>& picks) {
   const std::size_t first = picks.size();
   double bar = never;
   for (Index i = 0; i < keys.size() && count > 0; ++i) {
@@ -52,7 +51,7 @@ class Landmarks {
 
   const Tree& tree() const { return tree_; }
 
-  [[gnu::noinline]] const std::vector<Index>& of(const Cluster& cluster) const {
+  [[gnu::noinline]] const List<Index>& of(const Cluster& cluster) const {
     const Node* node = &root_;
     for (const Cluster* own = &tree_.root(); own->size() > cluster.size();) {
       std::size_t k = 0;
@@ -65,7 +64,7 @@ class Landmarks {
 
   /// The outposts are the few points that are outermost in the whole tree. Where a coordinate is periodic,
   /// they have neighbours at the other end.
-  [[gnu::noinline]] void add_outposts(const Cluster& cluster, std::vector<Index>& picks) const {
+  [[gnu::noinline]] void add_outposts(const Cluster& cluster, List<Index>& picks) const {
     for (const Index position : outposts_) {
       const Index place = position - cluster.offset();
       if (place >= 0 && place < cluster.size()) picks.push_back(place);
@@ -74,22 +73,21 @@ class Landmarks {
 
  private:
   struct Node {
-    std::vector<Index> marks;
-    std::vector<Node> children;
+    List<Index> marks;
+    List<Node> children;
   };
 
   /// The entries between the landmarks of two clusters cost as much as two crosses.
   [[gnu::noinline]] void grow(const Cluster& cluster, Node& node) const {
     const auto count = static_cast<Index>(2 * std::sqrt(to_double(cluster.size())));
     node.marks = outermost(cluster, std::min<Index>(count, 256), to_index(directions_.size()));
-    node.children = std::vector<Node>(cluster.children().size());
+    node.children = List<Node>(cluster.children().size());
     for_each_task(node.children.size(), cluster.size() >= 2000,
                   [&](std::size_t k) { grow(cluster.children()[k], node.children[k]); });
   }
 
   /// The first `directions` share `count` points.
-  [[gnu::noinline]] std::vector<Index> outermost(const Cluster& cluster, Index count,
-                                                 Index directions) const {
+  [[gnu::noinline]] List<Index> outermost(const Cluster& cluster, Index count, Index directions) const {
     const Index size = cluster.size();
     // The coordinates within the box, from 0 to 1.
     Matrix<double> x(size, faces_ / 2);
@@ -99,7 +97,7 @@ class Landmarks {
       for (Index i = 0; i < size; ++i)
         x(i, d) = unit * (tree_.centres()(d, cluster.indices()[i]) / 2 - cluster.lower()[d] / 2);
     }
-    std::vector<Index> picks;
+    List<Index> picks;
     Eigen::VectorXd keys(size);
     for (Index k = 0; k < std::min(directions, count); ++k) {
       std::fill_n(keys.data(), size, 0.0);
@@ -115,9 +113,9 @@ class Landmarks {
 
   const Tree& tree_;
   Index faces_;
-  std::vector<Index> directions_;  ///< To the faces first.
+  List<Index> directions_;  ///< To the faces first.
   Node root_;
-  std::vector<Index> outposts_;
+  List<Index> outposts_;
 };
 
 }  // namespace tessera::detail

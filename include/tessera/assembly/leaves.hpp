@@ -38,13 +38,13 @@ class Leaves {
     }
   }
 
-  const std::vector<Leaf>& all() const { return list_; }
+  const List<Leaf>& all() const { return list_; }
 
   void for_each(FunctionRef<void(Leaf&)> visit) { for_each(0, list_.size(), visit); }
 
   /// Joins the blocks below part k, and gives them up.
   [[gnu::noinline]] BlockRef<Scalar> take(std::size_t k) {
-    Leaf* next = list_.data() + starts_[k];
+    Leaf* next = list_.begin() + starts_[k];
     if (!is_mirror_image(parts_[k], symmetry_)) return join(parts_[k], next);
     return join(parts_[k].transpose(), next).as(mirror(symmetry_));
   }
@@ -52,8 +52,10 @@ class Leaves {
  private:
   [[gnu::noinline]] void add(const BlockCluster& block, bool is_image) {
     if (is_mirror_image(block, symmetry_)) return;
-    if (block.is_leaf())
-      return list_.push_back({block, is_image ? 0 : is_mirror_image(block.transpose(), symmetry_) ? 2 : 1});
+    if (block.is_leaf()) {
+      list_.push_back({block, is_image ? 0 : is_mirror_image(block.transpose(), symmetry_) ? 2 : 1});
+      return;
+    }
     const std::size_t across = part_count(block.col());
     for (std::size_t k = 0; k < part_count(block.row()) * across; ++k)
       add(block.child(k / across, k % across), is_image);
@@ -75,8 +77,8 @@ class Leaves {
 
   const std::vector<BlockCluster>& parts_;
   Symmetry symmetry_;
-  std::vector<Leaf> list_;
-  std::vector<Index> starts_;  ///< Of each part.
+  List<Leaf> list_;
+  List<Index> starts_;  ///< Of each part.
 };
 
 }  // namespace tessera::detail

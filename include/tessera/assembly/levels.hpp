@@ -52,8 +52,7 @@ class Levels {
     }
   }
 
-  /// Whether the lines of a cluster may be in different units: their levels fall into groups that lie far
-  /// apart, or differ more than a smooth weight on a surface would make them.
+  /// Whether the levels in a cluster differ so much that its lines may be in different units.
   [[gnu::noinline]] bool is_mixed(const Cluster& cluster) const {
     double lowest = 1;
     double highest = 0;
@@ -61,16 +60,7 @@ class Levels {
       lowest = std::min(lowest, units_[i]);
       highest = std::max(highest, units_[i]);
     }
-    if (highest <= widest * lowest) return false;
-    if (highest > std::min(4 * std::sqrt(to_double(cluster.size())), 1000.0) * lowest) return true;
-    // One bit for each half octave that has a level. Four in a row without any make a gap.
-    std::uint32_t taken = 0;
-    for (Index i = cluster.offset(); i < cluster.offset() + cluster.size(); ++i)
-      taken |= 1U << static_cast<unsigned>(std::ilogb(square(units_[i] / lowest)));
-    for (; taken > 0; taken >>= 1U) {
-      if (taken % 16 == 0) return true;
-    }
-    return false;
+    return highest > widest * lowest;
   }
 
   /// The level that stands for a cluster where rounding is judged. It keeps the digits of the faintest lines.
@@ -86,9 +76,8 @@ class Levels {
     return lowest < mean / widest ? widest * lowest : mean;
   }
 
-  /// How many times the unit of a line may be below the largest of all, or 1 if the near field does not say
-  /// so.
-  double faintness(Index position) const { return units_[position] < 0.5 ? 4 / units_[position] : 1; }
+  /// The unit of a line as a share of the largest of all, or 1 if its level does not tell.
+  double unit(Index position) const { return units_[position]; }
 
  private:
   static constexpr double widest = 8;
@@ -96,7 +85,7 @@ class Levels {
   /// For each line: its length, the root of its number of entries, and its diagonal entry.
   Eigen::VectorXd sums_;
   Eigen::VectorXd levels_;
-  Eigen::VectorXd units_;  ///< As shares of the largest. 1 where the level does not tell.
+  Eigen::VectorXd units_;
 };
 
 struct MatrixLevels {

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
 #include "tessera/assembly/landmarks.hpp"
 #include "tessera/dense/arithmetic.hpp"
@@ -35,7 +34,7 @@ class Lookout {
 
   /// The line nearest the other cluster.
   Index nearest() const {
-    std::vector<Index> picks;
+    List<Index> picks;
     pick_smallest(distances_, 1, picks);
     return picks[0];
   }
@@ -67,8 +66,8 @@ class Lookout {
   /// Lines to read whole: the outposts, and those that the approximation has left near zero. With an `effort`
   /// above 1, or in a sparse block, also the nearest. If only a few lines are not zero, those too: the edge
   /// of a support runs through them.
-  [[gnu::noinline]] std::vector<Index> suspects(Index effort) const {
-    std::vector<Index> picks;
+  [[gnu::noinline]] List<Index> suspects(Index effort) const {
+    List<Index> picks;
     marks_.add_outposts(cluster_, picks);
     drop_used(picks);
     const bool is_irregular = effort > 1 || is_sparse();
@@ -81,8 +80,8 @@ class Lookout {
   }
 
   /// The landmarks, and a quarter as many of the nearest lines.
-  [[gnu::noinline]] std::vector<Index> extremes() const {
-    std::vector<Index> picks = marks_.of(cluster_);
+  [[gnu::noinline]] List<Index> extremes() const {
+    List<Index> picks = marks_.of(cluster_);
     drop_used(picks);
     Eigen::VectorXd keys = distances_;
     for (const Index i : picks) keys[i] = never;
@@ -91,12 +90,12 @@ class Lookout {
   }
 
  private:
-  void drop_used(std::vector<Index>& picks) const {
+  void drop_used(List<Index>& picks) const {
     std::size_t kept = 0;
     for (const Index i : picks) {
       if (sizes_[i] != never) picks[kept++] = i;
     }
-    picks.resize(kept);
+    while (picks.size() > kept) picks.pop_back();
   }
 
   const Cluster& cluster_;

@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <limits>
 #include <optional>
-#include <vector>
 
 #include "tessera/assembly/full_reading.hpp"
 #include "tessera/assembly/sampler.hpp"
@@ -49,7 +48,7 @@ class Mender {
  private:
   [[gnu::noinline]] BlockRef<Scalar> split(const FarPart<Scalar>& target, double quota) const {
     const bool large = area(target.row, target.col) >= 1e4;
-    std::vector<Draft<Scalar>> drafts(target.child_count());
+    List<Draft<Scalar>> drafts(target.child_count());
     for_each_task(drafts.size(), large, [&](std::size_t k) { drafts[k] = draft(target.child(k), true); });
     double stalled = 0;
     for (const Draft<Scalar>& own : drafts) {

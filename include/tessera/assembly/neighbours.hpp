@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
 #include "tessera/core/sorting.hpp"
 #include "tessera/tree/cluster_tree.hpp"
@@ -19,15 +18,16 @@ namespace tessera::detail {
 /// Adds the points of `cluster` to `found`, which keeps the `count` nearest to the one at `position`, in
 /// order.
 [[gnu::noinline]] inline void collect_nearest(const Tree& tree, const Cluster& cluster, Index position,
-                                              std::size_t count, std::vector<Keyed>& found) {
+                                              std::size_t count, List<Keyed>& found) {
   if (cluster.is_leaf()) {
     for (Index i = cluster.offset(); i < cluster.offset() + cluster.size(); ++i)
       found.push_back({i == position ? -1 : distance_between(tree, position, tree, i), i});
     sort_by_key(found);
-    return found.resize(std::min(found.size(), count));
+    while (found.size() > count) found.pop_back();
+    return;
   }
   const double* x = &tree.centres()(0, tree.root().indices()[position]);
-  std::vector<Keyed> children;
+  List<Keyed> children;
   for (const Cluster& child : cluster.children()) {
     const auto gap = [&](Index d) {
       return std::max({0.0, child.lower()[d] - x[d], x[d] - child.upper()[d]});
@@ -45,9 +45,8 @@ namespace tessera::detail {
 /// The positions of the `count` points nearest to the one at `position`, with their distances, from that one
 /// on. Where a few unknowns share each point, it takes only those of the same component, which it tells by
 /// the order of their indices.
-[[gnu::noinline]] inline std::vector<Keyed> neighbours_of(const Tree& tree, Index position,
-                                                          std::size_t count) {
-  std::vector<Keyed> all;
+[[gnu::noinline]] inline List<Keyed> neighbours_of(const Tree& tree, Index position, std::size_t count) {
+  List<Keyed> all;
   collect_nearest(tree, tree.root(), position, count, all);
   std::size_t components = 0;
   for (const Keyed& point : all) components += point.key <= 0 ? 1 : 0;
@@ -65,7 +64,7 @@ namespace tessera::detail {
     return earlier;
   };
   const Index own = component_of(all[0]);
-  std::vector<Keyed> result;
+  List<Keyed> result;
   for (const Keyed& point : all) {
     if (result.size() < count && component_of(point) == own) result.push_back(point);
   }

@@ -2,9 +2,9 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
 #include "tessera/core/function_ref.hpp"
+#include "tessera/core/list.hpp"
 #include "tessera/core/types.hpp"
 
 namespace tessera::detail {
@@ -20,7 +20,7 @@ class Peers {
   /// Replaces norms by the roots of their sums of squares over the assemblies.
   virtual void sum_in_squares(Eigen::VectorXd& /*norms*/) const {}
   /// The values of all assemblies.
-  virtual std::vector<double> gather(const std::vector<double>& own) const { return own; }
+  virtual List<double> gather(const List<double>& own) const { return own; }
   /// Runs long work, which a failure of any assembly cancels.
   virtual void run(FunctionRef<void()> work) const { work(); }
 

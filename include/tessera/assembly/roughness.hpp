@@ -7,7 +7,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <vector>
 
 #include "tessera/assembly/kernel.hpp"
 #include "tessera/assembly/neighbours.hpp"
@@ -24,8 +23,8 @@ class RoughnessTest {
 
   /// The patch lies on the neighbours of the sign's two points, across the borders of blocks.
   [[gnu::noinline]] Verdict judge(const Sign& sign) const {
-    const std::vector<Keyed> rows = neighbours_of(*partition_.rows(), sign.row, side);
-    const std::vector<Keyed> cols = neighbours_of(*partition_.cols(), sign.col, side);
+    const List<Keyed> rows = neighbours_of(*partition_.rows(), sign.row, side);
+    const List<Keyed> cols = neighbours_of(*partition_.cols(), sign.col, side);
     Matrix<Scalar> patch(to_index(rows.size()), to_index(cols.size()));
     read(partition_.root(), rows, cols, patch);
     const bool is_strong = sign.surprise >= 300;
@@ -78,10 +77,10 @@ class RoughnessTest {
 
   /// Those of some points that lie in a cluster.
   struct Members {
-    std::vector<Index> places;   ///< In the patch.
-    std::vector<Index> indices;  ///< The user's.
+    List<Index> places;   ///< In the patch.
+    List<Index> indices;  ///< The user's.
 
-    [[gnu::noinline]] Members(const std::vector<Keyed>& points, const Cluster& cluster) {
+    [[gnu::noinline]] Members(const List<Keyed>& points, const Cluster& cluster) {
       for (Index k = 0; k < to_index(points.size()); ++k) {
         const Index i = points[to_size(k)].index - cluster.offset();
         if (i < 0 || i >= cluster.size()) continue;
@@ -92,8 +91,8 @@ class RoughnessTest {
   };
 
   /// Fills in what lies in `block`. A kernel is only ever asked for entries of one leaf at a time.
-  [[gnu::noinline]] void read(const BlockCluster& block, const std::vector<Keyed>& rows,
-                              const std::vector<Keyed>& cols, Matrix<Scalar>& patch) const {
+  [[gnu::noinline]] void read(const BlockCluster& block, const List<Keyed>& rows, const List<Keyed>& cols,
+                              Matrix<Scalar>& patch) const {
     const Members own_rows(rows, block.row());
     const Members own_cols(cols, block.col());
     if (own_rows.places.empty() || own_cols.places.empty()) return;

@@ -30,9 +30,7 @@ struct Draft {
     const Block<Scalar>& leaf = *block.block;
     if (keeping == Keeping::trial && leaf.rank > 0)
       return place_factors<Scalar>(leaf.left(), leaf.right(), leaf.summary.norm, error, Keeping::result);
-    if (error == leaf.summary.error) return block;
-    return seal_leaf(Block<Scalar>{leaf.kind, leaf.rows, leaf.cols, leaf.rank, leaf.data, {}, {}},
-                     leaf.summary.norm, leaf.summary.gain, {error, leaf.summary.rounding});
+    return error == leaf.summary.error ? block : resealed(leaf, leaf.summary.norm, error);
   }
 
   BlockRef<Scalar> accepted() const { return accepted(block.summary().error); }
@@ -66,15 +64,25 @@ class Sampler {
     // The first draft shows which lines are small, and often serves them too. A lifted one shows them better.
     approach.keeping = Keeping::trial;
     Draft<Scalar> result = plain_draft(target, approach);
-    for (int attempt = 0; attempt < 3 && result.basis != Basis::stalled; ++attempt) {
+    // No lift is below 1, so the error of the lifted block bounds that of the block.
+    double error_bound = 0;
+    for (int attempt = 0; result.basis != Basis::stalled; ++attempt) {
       const BlockView<Scalar> a(result.block, target.row, target.col);
       const Lifts lifts = lifts_for(a);
-      if (!lifts.exist() ||
-          lifts.sampled_error(a, target) <= lifts.growth() * target.budget.tolerance(a.norm()))
+      const double allowed = target.budget.tolerance(a.norm());
+      if (!a.is_low_rank() || a.rank() >= target.budget.max_rank) break;
+      if (error_bound <= allowed &&
+          (!lifts.exist() || lifts.sampled_error(a, target) <= lifts.growth() * allowed))
         break;
+      if (attempt == 3) {
+        result.block = resealed(*result.block.block, a.norm(), error_bound);
+        break;
+      }
       const double earlier = result.entries_read;
       result = lifted_draft(target, lifts, a.norm(), approach);
       result.entries_read += earlier;
+      error_bound = result.block.summary().error;
+      result.block = lifts.undone(*result.block.block, target.row, target.col);
     }
     return result;
   }
@@ -112,7 +120,7 @@ class Sampler {
     return result;
   }
 
-  /// The lifted block is allowed the error of the block itself, whose norm is `norm`.
+  /// A draft of the lifted block, which is allowed the error of the block itself, whose norm is `norm`.
   [[gnu::noinline]] Draft<Scalar> lifted_draft(const FarPart<Scalar>& target, const Lifts& lifts, double norm,
                                                const Approach& approach) const {
     const auto factor = [&](Index i, Index j) {
@@ -122,8 +130,6 @@ class Sampler {
     FarPart<Scalar> lifted{entries, target.row, target.col, target.budget};
     lifted.budget.relative_cap = target.budget.relative * norm;
     Draft<Scalar> result = plain_draft(lifted, approach);
-    result.block = lifts.undone(BlockView<Scalar>(result.block, target.row, target.col));
-    result.keeping = Keeping::result;
     if (result.sign.surprise > 0) result.sign.size /= lifts.factor(result.sign.row, result.sign.col);
     return result;
   }

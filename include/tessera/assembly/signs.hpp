@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <vector>
 
+#include "tessera/core/list.hpp"
 #include "tessera/core/types.hpp"
 
 namespace tessera::detail {
@@ -88,7 +88,7 @@ class History {
     return std::exp(sum / static_cast<double>(count - first));
   }
 
-  std::vector<double> updates_;
+  List<double> updates_;
   std::size_t next_look_ = 32;
 };
 

@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <cmath>
 #include <iomanip>
-#include <vector>
 
 #include "tessera/assembly/kernel.hpp"
 #include "tessera/dense/random.hpp"
@@ -39,8 +38,8 @@ class SpotChecks {
   /// images.
   [[gnu::noinline]] void check_symmetry(const BlockCluster& block, double entry_size) const {
     Random random(hash(context_.seed(block), 1));
-    const std::vector<Index> rows = spread(block.row(), 2, random);
-    const std::vector<Index> cols = spread(block.col(), 2, random);
+    const List<Index> rows = spread(block.row(), 2, random);
+    const List<Index> cols = spread(block.col(), 2, random);
     compare_with_mirror(source_(block.row(), block.col()).read(as_indices(rows), as_indices(cols)),
                         source_(block.col(), block.row()).read(as_indices(cols), as_indices(rows)),
                         as_indices(rows), as_indices(cols), 1000 * epsilon<Scalar> * entry_size);
@@ -51,8 +50,8 @@ class SpotChecks {
     const Entries<Scalar> entries = source_(block.row(), block.col());
     Random random(hash(context_.seed(block), 1));
     const auto sample = [&] {
-      const std::vector<Index> rows = spread(block.row(), 5, random);
-      const std::vector<Index> cols = spread(block.col(), 5, random);
+      const List<Index> rows = spread(block.row(), 5, random);
+      const List<Index> cols = spread(block.col(), 5, random);
       return norm(view(entries.read(as_indices(rows), as_indices(cols)))) *
              std::sqrt(area(block.row(), block.col()) /
                        std::max(1.0, static_cast<double>(rows.size() * cols.size())));
@@ -63,9 +62,9 @@ class SpotChecks {
 
  private:
   /// Up to `count` members, one from each of as many equal runs.
-  [[gnu::noinline]] static std::vector<Index> spread(const Cluster& cluster, Index count, Random& random) {
+  [[gnu::noinline]] static List<Index> spread(const Cluster& cluster, Index count, Random& random) {
     count = std::min(count, cluster.size());
-    std::vector<Index> picks;
+    List<Index> picks;
     for (Index k = 0; k < count; ++k) {
       const Index begin = cluster.size() * k / count;
       picks.push_back(cluster.indices()[begin + random.below(cluster.size() * (k + 1) / count - begin)]);

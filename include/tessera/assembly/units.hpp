@@ -7,7 +7,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "tessera/assembly/far_part.hpp"
 #include "tessera/assembly/levels.hpp"
@@ -19,15 +18,13 @@ namespace tessera::detail {
 /// the block.
 class Lifts {
  public:
-  /// For a block of which `a` is an approximation. A line is lifted as far as it is both small in `a` and
-  /// faint in the near field: one that is only small has decayed with distance. There are none without
-  /// `levels`.
+  /// What a block needs, of which `a` is an approximation. There are none without `levels`.
   template <class Scalar>
   [[gnu::noinline]] Lifts(const BlockView<Scalar>& a, const MatrixLevels* levels)
       : rows_(a.row()), cols_(a.col()) {
     if (levels == nullptr || a.is_zero() || !a.is_low_rank()) return;
-    lift_rows(a, levels->rows, rows_);
-    lift_rows(a.transpose(), levels->cols, cols_);
+    if (levels->rows.is_mixed(a.row())) lift(a.row(), row_lengths(a), levels->rows, rows_);
+    if (levels->cols.is_mixed(a.col())) lift(a.col(), row_lengths(a.transpose()), levels->cols, cols_);
   }
 
   /// Whether any line gains enough to be lifted.
@@ -45,10 +42,18 @@ class Lifts {
     return norm(tile);
   }
 
-  /// Turns an approximation of the lifted block into one of the block.
+  /// Turns an approximation of the lifted block into one of the block, in the same memory. Its error is taken
+  /// to be spread over the lines in proportion to their sizes.
   template <class Scalar>
-  BlockRef<Scalar> undone(const BlockView<Scalar>& lifted) const {
-    return rescaled(lifted, rows_.inverse(), cols_.inverse());
+  [[gnu::noinline]] BlockRef<Scalar> undone(const Block<Scalar>& lifted, const Cluster& row,
+                                            const Cluster& col) const {
+    const bool is_dense = lifted.kind == BlockKind::dense;
+    rows_.inverse().apply(is_dense ? lifted.entries() : lifted.left(), row);
+    cols_.inverse().apply((is_dense ? lifted.entries() : lifted.right()).transpose(), col);
+    const double size =
+        is_dense ? norm(lifted.entries()) : product_norm<Scalar>(lifted.left(), lifted.right().adjoint());
+    const Summary& before = lifted.summary;
+    return resealed(lifted, size, before.norm > 0 ? before.error / before.norm * size : before.error);
   }
 
   /// The lifted error of `a`, from a few entries of every row and every column.
@@ -68,26 +73,30 @@ class Lifts {
   }
 
  private:
-  template <class Scalar>
-  [[gnu::noinline]] void lift_rows(const BlockView<Scalar>& a, const Levels& levels, Scales& lifts) {
-    const Cluster& cluster = a.row();
-    if (!levels.is_mixed(cluster)) return;
-    const Eigen::VectorXd lengths = row_lengths(a);
-    const double usual = a.norm() / std::sqrt(to_double(cluster.size()));
-    // The factor of a row times that of a column stays within range.
-    const double most = std::sqrt(static_cast<double>(std::numeric_limits<RealOf<Scalar>>::max())) / 4;
+  /// The factor of a row times that of a column stays within the range of `float`.
+  static constexpr double most = 0x1p60;
+
+  /// A line goes up to the root mean square of the `lengths`, but not much further than its unit explains:
+  /// one that is only small in this block has decayed with distance.
+  [[gnu::noinline]] void lift(const Cluster& cluster, const Eigen::VectorXd& lengths, const Levels& levels,
+                              Scales& lifts) {
+    const double usual = norm(view(lengths)) / std::sqrt(to_double(cluster.size()));
     Scales own(cluster);
     double largest = 0;
+    double octaves = 0;
     double squares = 0;
     for (Index i = 0; i < cluster.size(); ++i) {
       const double length = lengths[i] / usual;
-      const double limit = std::min(levels.faintness(cluster.offset() + i), most);
-      const double lift = nearest_power_of_two(length * limit <= 1 ? limit : std::max(1.0, 1 / length));
-      own[cluster.offset() + i] = lift;
-      largest = std::max(largest, lift);
-      squares += square(length * lift);
+      const double unit = levels.unit(cluster.offset() + i);
+      const double limit = unit < 0.5 ? std::min(4 / unit, most) : 1;
+      const double factor = nearest_power_of_two(length * limit <= 1 ? limit : std::max(1.0, 1 / length));
+      own[cluster.offset() + i] = factor;
+      largest = std::max(largest, factor);
+      octaves += std::ilogb(factor);
+      squares += square(length * factor);
     }
-    if (largest < 4) return;
+    // A smooth weight that passes through zero lifts a few lines a little. That is not worth a second draft.
+    if (largest <= 32 && octaves < 1.25 * to_double(cluster.size())) return;
     lifts = own;
     exist_ = true;
     growth_ *= std::sqrt(squares / to_double(cluster.size()));

@@ -18,7 +18,12 @@ class OtherRanks final : public Peers {
   OtherRanks(const Communicator& ranks, Exchange& exchange) : ranks_(ranks), exchange_(exchange) {}
 
   void sum_in_squares(Eigen::VectorXd& norms) const override { ranks_.sum_in_squares(norms); }
-  std::vector<double> gather(const std::vector<double>& own) const override { return ranks_.gather(own); }
+  List<double> gather(const List<double>& own) const override {
+    List<double> all;
+    for (const double value : ranks_.gather(std::vector<double>(own.begin(), own.end())))
+      all.push_back(value);
+    return all;
+  }
   void run(FunctionRef<void()> work) const override { exchange_.run(work); }
 
  private:

@@ -63,17 +63,17 @@ class Equilibration {
   [[gnu::noinline]] Polynomial<Scalar> applied_to(Polynomial<Scalar> a) const {
     for (auto& [alpha, factors] : a.monomials) {
       if (factors.empty())
-        append(factors, {a.partition(),
-                         diagonal_block<Scalar>(root_, Eigen::VectorX<Scalar>::Ones(root_.size())),
-                         {},
-                         {},
-                         Symmetry::hermitian});
+        factors.push_back({a.partition(),
+                           diagonal_block<Scalar>(root_, Eigen::VectorX<Scalar>::Ones(root_.size())),
+                           {},
+                           {},
+                           Symmetry::hermitian});
       const bool is_single = factors.size() == 1;
       const auto rescale = [&](MatrixData<Scalar>& factor, const Scales& rows, const Scales& cols) {
         if (!is_single || !symmetric_) factor.symmetry = Symmetry::general;
         factor.root = rescaled(factor.view(), rows, cols, factor.symmetry);
       };
-      rescale(factors.front(), rows_, is_single ? cols_ : Scales(factors.front().partition.cols()->root()));
+      rescale(factors[0], rows_, is_single ? cols_ : Scales(factors[0].partition.cols()->root()));
       if (!is_single) rescale(factors.back(), Scales(factors.back().partition.rows()->root()), cols_);
     }
     return a;
