@@ -2,8 +2,18 @@
 
 static constexpr int tile_rows(int vectors) { return std::min(max_rows, accumulators / (parts * vectors)); }
 
+/// The height of the tile that does `rows` rows, by doing some twice. Each height costs compile time, so
+/// there is none of 5 or 7, and few with under eight sums: those would wait for each addition, and be no
+/// faster.
+static constexpr int height_for(int rows, int vectors) {
+  if (rows == 1) return 1;
+  const int busy = std::min(4, (8 + parts * vectors - 1) / (parts * vectors));
+  const int height = rows <= 4 ? std::max(rows, busy) : parts * vectors == 1 ? 8 : (rows + 1) / 2 * 2;
+  return std::min(height, tile_rows(vectors));
+}
+
 /// A single row has registers to spare, and needs many sums under way to hide the time that each takes.
-static constexpr int row_vectors = std::max(max_vectors, 8 / parts);
+static constexpr int row_vectors = std::max(max_vectors, max_row_sums / parts);
 
 alignas(64) static constexpr Real zero_row[std::size_t{row_vectors * lanes}] = {};
 
@@ -29,16 +39,19 @@ struct TileRow {
 };
 
 /// `count` register tiles of c, one below the other, from row i and real column j. Vectors run along the
-/// rows of b, and single entries of a are broadcast, so a may have any strides and nothing is packed.
+/// rows of b, and single entries of a are broadcast, so a may have any strides and nothing is packed. Where
+/// a tile has fewer `rows` than `Rows`, its lower half steps back over its upper one.
 template <int Rows, int Vectors>
-TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index count, Index j, int last_lanes) {
+TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index rows, Index count, Index j,
+                                 int last_lanes) {
+  constexpr int upper = (Rows + 1) / 2;
   const TileRow<Vectors> tile_row(last_lanes);
   const Index a_down = g.a.row_step * parts;
   const Index a_across = g.a.col_step * parts;
   const Index b_down = g.b.row_step * parts;
   // A single row of a meets a streamed b, and many rows are a streamed a themselves.
   const std::uintptr_t ahead = to_size(g.ahead);
-  const std::uintptr_t next_step = ahead == 0 ? 0 : Rows * sizeof(Scalar);
+  const std::uintptr_t next_step = ahead == 0 ? 0 : to_size(rows) * sizeof(Scalar);
   std::uintptr_t next = address(g.a.data) + ahead + to_size(i * g.a.cols) * sizeof(Scalar);
   const Real* a_start = reals(g.a.data) + i * a_down;
   Real* c = reals(g.c.data + i * g.c.row_step) + j;
@@ -46,12 +59,12 @@ TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index count, In
     Vector sum[std::size_t{Rows * parts}][std::size_t{Vectors}];
 #pragma GCC unroll 24
     for (int k = 0; k < Rows * parts * Vectors; ++k) sum[k / Vectors][k % Vectors] = Vector{};
-    // One pointer for every four rows of a, which the addressing modes can reach from it.
-    const Real* a[2] = {a_start, a_start + (Rows > 4 ? 4 * a_down : 0)};
+    // One pointer for each half, whose rows the addressing modes can reach from it.
+    const Real* a[2] = {a_start, a_start + (Rows > 1 ? rows - (Rows - upper) : 0) * a_down};
     const Real* b = reals(g.b.data) + j;
     for (Index depth = g.a.cols;;) {
       conceal(a[0]);
-      if constexpr (Rows > 4) conceal(a[1]);
+      if constexpr (Rows > 1) conceal(a[1]);
       Vector row[std::size_t{Vectors}];
 #pragma GCC unroll 8
       for (int v = 0; v < Vectors; ++v) {
@@ -60,7 +73,7 @@ TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index count, In
       }
 #pragma GCC unroll 16
       for (int r = 0; r < Rows * parts; ++r) {
-        const Vector entry = S::broadcast(a[r / parts / 4][r / parts % 4 * a_down + r % parts]);
+        const Vector entry = S::broadcast(a[r / parts / upper][r / parts % upper * a_down + r % parts]);
 #pragma GCC unroll 8
         for (int v = 0; v < Vectors; ++v) sum[r][v] = S::fma(entry, row[v], sum[r][v]);
       }
@@ -86,16 +99,16 @@ TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index count, In
       const int v = k % Vectors;
       const Vector product = join(g, sum[r * parts][v], sum[r * parts + parts - 1][v]);
       sum[r * parts][v] = alpha.times(product, tile_row.load(in, v));
-      if (v + 1 == Vectors) conceal(in += in_down);
+      if (v + 1 == Vectors) conceal(in += r + 1 == upper ? (1 + rows - Rows) * in_down : in_down);
     }
 #pragma GCC unroll 8
     for (int r = 0; r < Rows; ++r) {
 #pragma GCC unroll 8
       for (int v = 0; v < Vectors; ++v) tile_row.store(c, v, sum[r * parts][v]);
-      conceal(c += c_down);
+      conceal(c += r + 1 == upper ? (1 + rows - Rows) * c_down : c_down);
     }
     if (--count == 0) return;
-    a_start += Rows * a_down;
+    a_start += rows * a_down;
   }
 }
 
@@ -111,11 +124,11 @@ TESSERA_TARGET static Vector join(const Gemm<Scalar>& g, Vector by_real, Vector 
   }
 }
 
-using Tiles = void (*)(const Gemm<Scalar>&, Index, Index, Index, int);
+using Tiles = void (*)(const Gemm<Scalar>&, Index, Index, Index, Index, int);
 
 template <int... K>
 static constexpr std::array<Tiles, sizeof...(K)> all_tiles(std::integer_sequence<int, K...> /*shapes*/) {
-  return {tiles<std::min(K % max_rows + 1, tile_rows(K / max_rows + 1)), K / max_rows + 1>...};
+  return {tiles<height_for(K % max_rows + 1, K / max_rows + 1), K / max_rows + 1>...};
 }
 
 /// One strip of c, `Vectors` wide. The last two tiles share their rows evenly, since a thin one would
@@ -125,7 +138,7 @@ static void strip(const Gemm<Scalar>& g, Index j, int last_lanes) {
   static constexpr auto shapes = all_tiles(std::make_integer_sequence<int, max_rows * max_vectors>());
   constexpr Index height = tile_rows(Vectors);
   const auto run = [&](Index i, Index rows, Index count) {
-    shapes[to_size(Index{Vectors - 1} * max_rows + rows - 1)](g, i, count, j, last_lanes);
+    shapes[to_size(Index{Vectors - 1} * max_rows + rows - 1)](g, i, rows, count, j, last_lanes);
   };
   Index whole = g.c.rows / height;
   const Index rest = g.c.rows % height;
@@ -151,7 +164,7 @@ static void gemm(const Gemm<Scalar>& g) {
     const Index vectors = left <= widest ? left : std::min(widest, (left + 1) / 2);
     const int last_lanes = static_cast<int>(std::min<Index>(lanes, length - j - (vectors - 1) * lanes));
     switch (g.c.rows == 1 ? 0 : vectors) {
-      case 0: rows[to_size(vectors - 1)](g, 0, 1, j, last_lanes); break;
+      case 0: rows[to_size(vectors - 1)](g, 0, 1, 1, j, last_lanes); break;
       case 1: strip<1>(g, j, last_lanes); break;
       case 2: strip<2>(g, j, last_lanes); break;
       case max_vectors: strip<max_vectors>(g, j, last_lanes); break;

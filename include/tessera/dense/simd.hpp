@@ -19,10 +19,12 @@ namespace portable {
 
 inline constexpr int accumulators = 12;
 #if defined(__x86_64__)
-// Only processors without AVX2 come here, and each height of tile costs every user compile time.
+// Only processors without AVX2 come here, and each shape of tile costs every user compile time.
 inline constexpr int max_rows = 3;
+inline constexpr int max_row_sums = 4;
 #else
 inline constexpr int max_rows = 8;
+inline constexpr int max_row_sums = 8;
 #endif
 inline constexpr int max_vectors = 3;
 inline constexpr bool has_free_masks = false;
@@ -99,6 +101,7 @@ namespace avx2 {
 
 inline constexpr int accumulators = 12;
 inline constexpr int max_rows = 8;
+inline constexpr int max_row_sums = 8;
 inline constexpr int max_vectors = 3;
 inline constexpr bool has_free_masks = false;
 
@@ -190,6 +193,7 @@ namespace avx512 {
 
 inline constexpr int accumulators = 24;
 inline constexpr int max_rows = 8;
+inline constexpr int max_row_sums = 8;
 inline constexpr int max_vectors = 4;
 inline constexpr bool has_free_masks = true;
 
