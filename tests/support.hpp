@@ -240,7 +240,9 @@ class Folder {
   }
 
   std::filesystem::path operator/(const std::string& name) const { return path_ / name; }
-  Index files() const { return std::distance(std::filesystem::directory_iterator(path_), {}); }
+  Index files() const {
+    return static_cast<Index>(std::distance(std::filesystem::directory_iterator(path_), {}));
+  }
 
   std::filesystem::path write(const std::string& name, const std::string& bytes) const {
     std::ofstream(path_ / name, std::ios::binary) << bytes;

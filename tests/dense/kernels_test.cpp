@@ -158,9 +158,10 @@ TEMPLATE_LIST_TEST_CASE("A Gram factor keeps lengths however columns are scaled,
   for (Index j = 0; j < x.cols(); ++j) x.col(j) *= static_cast<Real<Scalar>>(std::pow(0.03, j));
   const auto factor = detail::GramFactor<Scalar>::of(detail::view(x));
   REQUIRE(factor.has_value());
-  const Wide<Scalar> q = wide(x) * wide(factor->inverse);
+  const Wide<Scalar> q = wide(x) * wide(Dense<Scalar>(factor->inverse));
   CHECK((q.adjoint() * q - Wide<Scalar>::Identity(6, 6)).norm() < 100 * eps<Scalar>);
-  CHECK((q * wide(factor->r) - wide(x)).col(5).norm() < 100 * eps<Scalar> * wide(x).col(5).norm());
+  CHECK((q * wide(Dense<Scalar>(factor->r)) - wide(x)).col(5).norm() <
+        100 * eps<Scalar> * wide(x).col(5).norm());
   x.col(5) = x.col(0) + static_cast<Real<Scalar>>(std::sqrt(eps<Scalar>)) * gaussian<Scalar>(90, 1, 2);
   CHECK(!detail::GramFactor<Scalar>::of(detail::view(x)).has_value());
 }

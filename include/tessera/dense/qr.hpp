@@ -115,7 +115,8 @@ class Remainder {
     for (;;) {
       RealOf<Scalar>* pivot = std::max_element(weights_.data(), weights_.data() + weights_.size());
       if (weights_.size() == 0 || !(*pivot > 0)) return false;
-      const bool is_new = append_orthonormal(basis, columns_.all().col(pivot - weights_.data())) > 0;
+      const bool is_new =
+          append_orthonormal(basis, columns_.all().col(static_cast<Index>(pivot - weights_.data()))) > 0;
       if (is_new) remove(basis.last());
       *pivot = 0;
       if (is_new) return true;

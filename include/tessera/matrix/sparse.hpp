@@ -31,8 +31,8 @@ BlockRef<Scalar> sparse_leaf(const Cluster& row, const Cluster& col,
   Matrix<Scalar> left = Matrix<Scalar>::Zero(row.size(), to_index(used.size()));
   Matrix<Scalar> right = Matrix<Scalar>::Zero(col.size(), left.cols());
   for (const Nonzero<Scalar>& entry : entries) {
-    const Index k =
-        std::lower_bound(used.begin(), used.end(), by_rows ? entry.row() : entry.col()) - used.begin();
+    const auto k = static_cast<Index>(
+        std::lower_bound(used.begin(), used.end(), by_rows ? entry.row() : entry.col()) - used.begin());
     left(entry.row() - row.offset(), k) = by_rows ? Scalar(1) : entry.value();
     right(entry.col() - col.offset(), k) = by_rows ? conj_if(true, entry.value()) : Scalar(1);
   }

@@ -103,7 +103,8 @@ class DistributedEvaluation {
 
  private:
   std::size_t stock_of(const DistributedData<Scalar>& factor) const {
-    return to_size(std::find(tiles_.begin(), tiles_.end(), factor.tiles.get()) - tiles_.begin());
+    return static_cast<std::size_t>(std::find(tiles_.begin(), tiles_.end(), factor.tiles.get()) -
+                                    tiles_.begin());
   }
 
   Polynomial<Scalar> polynomial() const {

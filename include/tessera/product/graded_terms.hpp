@@ -174,9 +174,10 @@ class GradedTerms {
     }
 
     [[gnu::noinline]] Eigen::VectorXd lengths(const Cluster& cluster) const {
-      auto leaf = std::lower_bound(offsets_.begin(), offsets_.end(), cluster.offset());
-      Eigen::VectorXd sum = squares_.col(leaf - offsets_.begin());
-      while (*++leaf < cluster.offset() + cluster.size()) sum += squares_.col(leaf - offsets_.begin());
+      auto leaf = static_cast<Index>(std::lower_bound(offsets_.begin(), offsets_.end(), cluster.offset()) -
+                                     offsets_.begin());
+      Eigen::VectorXd sum = squares_.col(leaf);
+      while (offsets_[to_size(++leaf)] < cluster.offset() + cluster.size()) sum += squares_.col(leaf);
       return sum.cwiseSqrt();
     }
 
