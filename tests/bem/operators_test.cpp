@@ -156,6 +156,8 @@ TEST_CASE("Capacitance converges from below, at the rate that each shape allows"
   check(bem::plate(12), bem::plate(24), 0.366787, 1);
 }
 
+// libc++ has no Bessel functions.
+#ifndef _LIBCPP_VERSION
 TEST_CASE("Scattering from a sphere converges to the series, also at an interior resonance", "[bem][slow]") {
   const Eigen::MatrixXd points = 2 * on_sphere(30, 3);
   for (const double k : {1.5, pi}) {
@@ -179,6 +181,7 @@ TEST_CASE("Scattering from a sphere converges to the series, also at an interior
     CHECK(std::abs(std::log2(coarse / fine) - 2) < 0.2);
   }
 }
+#endif
 
 }  // namespace
 }  // namespace test

@@ -3,7 +3,6 @@
 
 #include <type_traits>
 #include <utility>
-#include <vector>
 
 #include "tessera/assembly/assembly.hpp"
 
@@ -48,7 +47,7 @@ HMatrix<Scalar> assemble_on(const Partition& partition, const KernelSource<Scala
   MatrixData<Scalar> result{partition, {}, accuracy, {}, kernel.symmetry};
   with_threads(options.threads, [&] {
     const Peers alone;
-    const std::vector<BlockCluster> whole{partition.root()};
+    const List<BlockCluster> whole{partition.root()};
     Assembly<Scalar> assembly(partition, whole, kernel.entries, kernel.symmetry, accuracy, options, alone);
     result.root = assembly.take(0);
     result.report = assembly.report(result.root.summary());

@@ -11,7 +11,6 @@
 #include <algorithm>
 #include <cmath>
 #include <utility>
-#include <vector>
 
 #include "tessera/assembly/findings.hpp"
 #include "tessera/assembly/leaves.hpp"
@@ -25,7 +24,7 @@ template <class Scalar>
 class Assembly {
  public:
   /// Makes the blocks below `parts`. The `peers` cover the rest of the partition.
-  [[gnu::noinline]] Assembly(const Partition& partition, const std::vector<BlockCluster>& parts,
+  [[gnu::noinline]] Assembly(const Partition& partition, const List<BlockCluster>& parts,
                              const EntrySource<Scalar>& source, Symmetry symmetry, const Accuracy& accuracy,
                              const Options& options, const Peers& peers)
       : partition_(partition),

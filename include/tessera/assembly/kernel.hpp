@@ -74,9 +74,15 @@ class Entries {
     const auto inner = std::make_shared<const InnerKernel<Kernel>>(kernel_for_block(kernel, row, col));
     fill_ = [inner](const Indices& rows, const Indices& cols, Output& out) {
       if constexpr (is_entry_kernel<Kernel>) {
-        const auto entry = [&](Index i, Index j) { return static_cast<Scalar>((*inner)(i, j)); };
-        for (Index j = 0; j < cols.size(); ++j) {
-          for (Index i = 0; i < rows.size(); ++i) out(i, j) = entry(rows[i], cols[j]);
+        // Through plain pointers, since this loop is compiled with the user's flags, which may be -O0.
+        const InnerKernel<Kernel>& entry = *inner;
+        const Index* const first = rows.data();
+        const Index* const last = first + rows.size();
+        Scalar* next = out.data();
+        for (Index k = 0; k < cols.size(); ++k) {
+          const Index j = cols[k];
+          for (const Index* i = first; i != last; ++i)
+            *next++ = static_cast<Scalar>(entry(Index{*i}, Index{j}));
         }
       } else if constexpr (Eigen::MatrixX<Scalar>::IsRowMajor) {
         // The user's matrices lie by rows under EIGEN_DEFAULT_TO_ROW_MAJOR, and the library's never do.

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <utility>
-#include <vector>
 
 #include "tessera/assembly/sampler.hpp"
 #include "tessera/matrix/context.hpp"
@@ -29,7 +28,7 @@ class Leaves {
   };
 
   /// Those below `parts`. Under a symmetry, none lies above the diagonal.
-  [[gnu::noinline]] Leaves(const std::vector<BlockCluster>& parts, Symmetry symmetry)
+  [[gnu::noinline]] Leaves(const List<BlockCluster>& parts, Symmetry symmetry)
       : parts_(parts), symmetry_(symmetry) {
     for (const BlockCluster& part : parts) {
       starts_.push_back(to_index(list_.size()));
@@ -75,7 +74,7 @@ class Leaves {
                   [&](std::size_t half) { for_each(first + half * (count / 2), (count + half) / 2, visit); });
   }
 
-  const std::vector<BlockCluster>& parts_;
+  const List<BlockCluster>& parts_;
   Symmetry symmetry_;
   List<Leaf> list_;
   List<Index> starts_;  ///< Of each part.

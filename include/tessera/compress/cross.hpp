@@ -3,7 +3,6 @@
 
 #include <functional>
 #include <utility>
-#include <vector>
 
 #include "tessera/compress/rank_one_sum.hpp"
 
@@ -39,7 +38,7 @@ class CrossApproximation {
   const Marks& used_rows() const { return used_rows_; }
   const Marks& used_cols() const { return used_cols_; }
   /// The column of each cross.
-  const std::vector<Index>& pivot_cols() const { return pivot_cols_; }
+  const List<Index>& pivot_cols() const { return pivot_cols_; }
 
   /// Row i of the block minus the approximation.
   const Vector& residual_row(Index i) {
@@ -112,7 +111,7 @@ class CrossApproximation {
   Vector col_;
   Marks used_rows_;
   Marks used_cols_;
-  std::vector<Index> pivot_cols_;
+  List<Index> pivot_cols_;
 };
 
 }  // namespace tessera::detail

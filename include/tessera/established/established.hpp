@@ -3,7 +3,6 @@
 
 #include <type_traits>
 #include <utility>
-#include <vector>
 
 #include "tessera/compress/dense_svd.hpp"
 #include "tessera/compress/randomized.hpp"
@@ -19,7 +18,7 @@ Index untruncated_rank(const Summand<Scalar>& summand) {
   if (summand.is_zero()) return 0;
   if (summand.rank() != unlimited) return summand.rank();
   if (summand.is_flat() && summand.a.is_dense()) return summand.a.col().size();
-  std::vector<Summand<Scalar>> parts;
+  List<Summand<Scalar>> parts;
   for (std::size_t i = 0; i < part_count(summand.a.row()); ++i) {
     for (std::size_t j = 0; j < part_count(summand.col()); ++j) summand.append_child(i, j, parts);
   }
@@ -44,7 +43,7 @@ void write_factors(const SumExpression<Scalar>& sum, View<Scalar> left, View<Sca
     add(right.middle_rows(next, term.rank()), term.alpha, term.right);
     next += term.rank();
   }
-  std::vector<Summand<Scalar>> nested;
+  List<Summand<Scalar>> nested;
   for (const Summand<Scalar>& summand : sum.pending()) {
     if (!summand.is_flat() || !summand.a.is_dense()) {
       nested.push_back(summand);

@@ -176,7 +176,7 @@ class Evaluation {
     const Cluster& row = partition.rows()->root();
     const Cluster& col = partition.cols()->root();
     BlockRef<Scalar> identity;
-    std::vector<Summand<Scalar>> summands;
+    List<Summand<Scalar>> summands;
     for (const auto& [alpha, factors] : pairs.monomials) {
       if (factors.empty() && !identity.block)
         identity = diagonal_block<Scalar>(row, Eigen::VectorX<Scalar>::Ones(row.size()));

@@ -3,7 +3,6 @@
 
 #include <optional>
 #include <utility>
-#include <vector>
 
 #include "tessera/io/stream.hpp"
 #include "tessera/matrix/hmatrix.hpp"
@@ -97,8 +96,7 @@ void write_block(Writer& out, const BlockRef<Scalar>& ref, const Cluster* row, c
 template <class Scalar>
 Block<Scalar> read_leaf_prefix(Reader& in, BlockKind kind, Index rows, Index cols) {
   const bool dense = kind == BlockKind::dense;
-  Block<Scalar> leaf{
-      kind, rows, cols, dense ? 0 : in.get_size(static_cast<Index>(in.size())), Storage<Scalar>(), {}, {}};
+  Block<Scalar> leaf{kind, rows, cols, dense ? 0 : in.get_size(in.most_items(1)), Storage<Scalar>(), {}, {}};
   leaf.summary.norm = in.get_magnitude();
   leaf.summary.gain = in.get_magnitude();
   in.require_room(to_size(dense ? cols : leaf.rank), to_size(dense ? rows : rows + cols) * sizeof(Scalar));
@@ -123,7 +121,7 @@ BlockRef<Scalar> read_block(Reader& in, const Cluster* row, const Cluster* col,
     const std::uint64_t end = read_split_end(in);
     const std::size_t across = part_count(*col);
     const bool square = have_same_shape(*row, *col);
-    std::vector<BlockRef<Scalar>> children;
+    List<BlockRef<Scalar>> children;
     for (std::size_t i = 0; i < part_count(*row); ++i) {
       for (std::size_t j = 0; j < across; ++j) {
         children.push_back(read_block(in, &part(*row, i), &part(*col, j),
@@ -145,7 +143,7 @@ inline void write_accuracy(Writer& out, const std::optional<Accuracy>& accuracy)
   if (!accuracy) return;
   out.put<double>(accuracy->relative_tolerance());
   out.put<double>(accuracy->absolute_tolerance());
-  out.put<std::int64_t>(accuracy->max_rank());
+  out.put_limit(accuracy->max_rank());
 }
 
 inline std::optional<Accuracy> read_accuracy(Reader& in) {
@@ -154,7 +152,7 @@ inline std::optional<Accuracy> read_accuracy(Reader& in) {
   const auto mode = static_cast<Accuracy::Mode>(code - 1);
   const double eps = in.get_magnitude();
   const double tol = in.get_magnitude();
-  const Index rank = in.get_size(unlimited);
+  const Index rank = in.get_limit();
   in.require(mode == Accuracy::Mode::rank || (mode == Accuracy::Mode::absolute ? tol : eps) > 0,
              "a tolerance is zero");
   return make_accuracy(mode, eps, tol, rank);

@@ -52,6 +52,11 @@ class Writer {
     write(&value, 1);
   }
 
+  /// `unlimited` is written as the largest number of 64 bits.
+  void put_limit(Index limit) {
+    put<std::int64_t>(limit == unlimited ? std::numeric_limits<std::int64_t>::max() : limit);
+  }
+
   Checksum finish() {
     flush();
     meter_.finish();
@@ -160,6 +165,18 @@ class Reader {
     const auto value = get<std::int64_t>();
     require(value >= 0 && value <= limit, "a size is out of range");
     return static_cast<Index>(value);
+  }
+
+  /// What `put_limit` wrote. One beyond the range of `Index` limits nothing.
+  Index get_limit() {
+    const auto value = get<std::int64_t>();
+    require(value >= 0, "a size is out of range");
+    return static_cast<Index>(std::min<std::int64_t>(value, unlimited));
+  }
+
+  /// How many items of `item_size` bytes the file can hold, and an `Index` can count.
+  Index most_items(std::uint64_t item_size) const {
+    return static_cast<Index>(std::min<std::uint64_t>(size() / item_size, unlimited - 1));
   }
 
   /// A code below `count`.

@@ -1,7 +1,6 @@
 // Cluster trees and partitions in a saved file. docs/file-format.md gives the layout.
 #pragma once
 
-#include <algorithm>
 #include <memory>
 #include <numeric>
 #include <utility>
@@ -55,7 +54,7 @@ inline Tree::Outline read_cluster(Reader& in, Index limit, Index dimension, int 
 }
 
 inline TreePointer read_tree(Reader& in) {
-  const auto limit = static_cast<Index>(std::min<std::uint64_t>(in.size() / 8, unlimited - 1));
+  const Index limit = in.most_items(8);
   const Index size = in.get_size(limit);
   const Index dimension = in.get_size(limit);
   in.require_room(to_size(size), 8 * to_size(1 + dimension));

@@ -5,7 +5,6 @@
 #include <cmath>
 #include <memory>
 #include <utility>
-#include <vector>
 
 #include "tessera/compress/compress.hpp"
 
@@ -63,7 +62,7 @@ struct Block {
   Index cols = 0;
   Index rank = 0;
   Storage<Scalar> data;
-  std::vector<BlockRef<Scalar>> children;  ///< Row by row.
+  List<BlockRef<Scalar>> children;  ///< Row by row.
   Summary summary;
 
   /// How many numbers a leaf stores.
@@ -165,14 +164,14 @@ BlockRef<Scalar> leaf_block(const Compressed<Scalar>& block, double rounding) {
 
 /// Whether child k shares its storage with its mirror image across the diagonal, which comes before it.
 template <class Scalar>
-bool repeats_mirror(const std::vector<BlockRef<Scalar>>& children, std::size_t k, std::size_t across) {
+bool repeats_mirror(const List<BlockRef<Scalar>>& children, std::size_t k, std::size_t across) {
   const std::size_t mirror = k % across * across + k / across;
   return mirror < k && children[mirror].block == children[k].block;
 }
 
 /// The block with these children, given row by row with `across` in each row.
 template <class Scalar>
-[[gnu::noinline]] BlockRef<Scalar> split_block(Index rows, Index cols, std::vector<BlockRef<Scalar>> children,
+[[gnu::noinline]] BlockRef<Scalar> split_block(Index rows, Index cols, List<BlockRef<Scalar>> children,
                                                std::size_t across) {
   Summary total;
   total.bytes = sizeof(Block<Scalar>) + children.size() * sizeof(BlockRef<Scalar>);

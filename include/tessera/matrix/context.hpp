@@ -5,7 +5,6 @@
 #include <cmath>
 #include <string_view>
 #include <utility>
-#include <vector>
 
 #include "tessera/core/progress.hpp"
 #include "tessera/core/report.hpp"
@@ -26,7 +25,7 @@ class Context {
   /// Progress counts the blocks below `parts`, and budgets are shares of the whole partition.
   Context(std::string_view operation, const Partition& partition, const Accuracy& accuracy,
           const Options& options, std::uint64_t fingerprint, Symmetry symmetry,
-          const std::vector<BlockCluster>& parts)
+          const List<BlockCluster>& parts)
       : accuracy_(accuracy),
         symmetry_(symmetry),
         seed_(hash(options.seed, fingerprint)),
@@ -103,7 +102,7 @@ class Context {
     return to_double(block.row().size() + block.col().size());
   }
 
-  static double total_weight(const std::vector<BlockCluster>& parts, bool far_only, Symmetry symmetry) {
+  static double total_weight(const List<BlockCluster>& parts, bool far_only, Symmetry symmetry) {
     double total = 0;
     for (const BlockCluster& part : parts) {
       part.for_each_node([&](const BlockCluster& block) {
@@ -143,7 +142,7 @@ template <class Scalar>
                                                  bool in_parallel, ChildMaker<Scalar> make) {
   const std::size_t across = part_count(col);
   const bool mirrored = symmetry != Symmetry::general && is_same_cluster(row, col);
-  std::vector<BlockRef<Scalar>> children(part_count(row) * across);
+  List<BlockRef<Scalar>> children(part_count(row) * across);
   for_each_task(children.size(), in_parallel, [&](std::size_t k) {
     const std::size_t i = k / across;
     const std::size_t j = k % across;

@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <cmath>
 #include <utility>
-#include <vector>
 
 #include "tessera/matrix/block_view.hpp"
 
@@ -14,7 +13,7 @@ namespace tessera::detail {
 template <class Scalar>
 [[gnu::noinline]] BlockRef<Scalar> join_children(
     const Cluster& row, const Cluster& col, FunctionRef<BlockRef<Scalar>(std::size_t, std::size_t)> make) {
-  std::vector<BlockRef<Scalar>> children(part_count(row) * part_count(col));
+  List<BlockRef<Scalar>> children(part_count(row) * part_count(col));
   for (std::size_t k = 0; k < children.size(); ++k)
     children[k] = make(k / part_count(col), k % part_count(col));
   return split_block(row.size(), col.size(), std::move(children), part_count(col));

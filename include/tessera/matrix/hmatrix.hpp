@@ -29,7 +29,7 @@ struct MatrixData {
 
   BlockView<Scalar> view() const { return {root, partition.rows()->root(), partition.cols()->root()}; }
 
-  MatrixData as(Orientation orientation) const {
+  [[gnu::noinline]] MatrixData as(Orientation orientation) const {
     return {orientation.transposed ? partition.transpose() : partition, root.as(orientation), accuracy,
             report, symmetry};
   }
@@ -123,16 +123,15 @@ class HMatrix : public detail::OperatorBase<HMatrix<ScalarType>, ScalarType> {
  private:
   friend struct detail::Access;
 
-  explicit HMatrix(detail::MatrixData<Scalar> data)
+  [[gnu::noinline]] explicit HMatrix(detail::MatrixData<Scalar> data)
       : data_(std::make_shared<const detail::MatrixData<Scalar>>(std::move(data))) {}
 
-  static detail::MatrixData<Scalar> empty() {
-    const auto tree =
-        std::make_shared<const detail::Tree>(Eigen::MatrixXd(), Eigen::MatrixXd(), ClusterOptions{});
+  [[gnu::noinline]] static detail::MatrixData<Scalar> empty() {
+    const auto tree = detail::make_tree(Eigen::MatrixXd(), Eigen::MatrixXd(), ClusterOptions{});
     return {{tree, tree, WeakAdmissibility{}}, detail::zero_block<Scalar>(0, 0), {}, {}};
   }
 
-  std::shared_ptr<const detail::MatrixData<Scalar>> data_;
+  detail::Shared<const detail::MatrixData<Scalar>> data_;
 };
 
 namespace detail {

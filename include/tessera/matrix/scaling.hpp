@@ -22,7 +22,8 @@ inline double telling_length(double length, double diagonal) {
 class Scales {
  public:
   /// All 1.
-  explicit Scales(const Cluster& cluster) : factors_(cluster.size()), offset_(cluster.offset()) {
+  [[gnu::noinline]] explicit Scales(const Cluster& cluster)
+      : factors_(cluster.size()), offset_(cluster.offset()) {
     std::fill_n(factors_.data(), factors_.size(), 1.0);
   }
 

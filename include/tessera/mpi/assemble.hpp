@@ -39,7 +39,7 @@ DistributedData<Scalar> assemble_tiles(const std::shared_ptr<const Communicator>
                            kernel.symmetry, options.read_every_entry),
                       "blocks, kind of kernel, accuracy, seed and read_every_entry");
   const auto layout = std::make_shared<const Layout>(partition, ranks->size());
-  const std::vector<BlockCluster> places = layout->blocks(layout->owned_by(ranks->rank()));
+  const List<BlockCluster> places = layout->blocks(layout->owned_by(ranks->rank()));
   std::vector<Tile<Scalar>> tiles(places.size());
   Exchange exchange(*ranks);
   const OtherRanks peers(*ranks, exchange);

@@ -71,8 +71,10 @@ class Layout {
     return static_cast<int>(std::upper_bound(starts_.begin(), starts_.end(), tile) - starts_.begin()) - 1;
   }
 
-  std::vector<BlockCluster> blocks(const TileRange& range) const {
-    return {tiles_.begin() + to_index(range.first), tiles_.begin() + to_index(range.last)};
+  List<BlockCluster> blocks(const TileRange& range) const {
+    List<BlockCluster> result;
+    for (std::size_t tile = range.first; tile < range.last; ++tile) result.push_back(tiles_[tile]);
+    return result;
   }
 
   /// The numbers that a block would store at a common rank. The work of a product goes with them too.

@@ -123,7 +123,7 @@ class DistributedEvaluation {
       const BlockCluster stored = factor->tiles->layout().root().block;
       return BlockView<Scalar>(roots[stock_of(*factor)], stored.row(), stored.col()).as(factor->orientation);
     };
-    std::vector<Summand<Scalar>> summands;
+    List<Summand<Scalar>> summands;
     for (const auto& [alpha, factors] : terms_) {
       summands.push_back(
           {alpha, view_of(factors[0]), factors.size() > 1 ? view_of(factors[1]) : BlockView<Scalar>()});

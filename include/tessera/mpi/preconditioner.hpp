@@ -70,7 +70,7 @@ class LocalFactors {
 
   std::shared_ptr<const Communicator> ranks_;
   Partition partition_;
-  std::vector<BlockCluster> places_;
+  List<BlockCluster> places_;
   std::vector<typename Elimination<Scalar, Randomized>::Factors> factors_;
   Eigen::VectorX<Index> order_;
   Orientation mirror_;

@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <cmath>
 #include <utility>
-#include <vector>
 
 #include "tessera/product/graded_terms.hpp"
 
@@ -23,7 +22,7 @@ struct TermGroup {
 template <class Scalar>
 class SumExpression {
  public:
-  using Summands = std::vector<Summand<Scalar>>;
+  using Summands = List<Summand<Scalar>>;
 
   /// The sums on the children of a block. Each can be taken once.
   class Children {

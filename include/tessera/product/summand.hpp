@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
 #include "tessera/matrix/apply.hpp"
 
@@ -41,9 +40,9 @@ struct Summand {
   }
 
   /// Appends the summands that make up child (i, j).
-  void append_child(std::size_t i, std::size_t j, std::vector<Summand>& list) const {
-    if (!b.exists()) return list.push_back({alpha, a.child(i, j)});
-    for (std::size_t k = 0; k < part_count(a.col()); ++k)
+  void append_child(std::size_t i, std::size_t j, List<Summand>& list) const {
+    if (!b.exists()) list.push_back({alpha, a.child(i, j)});
+    for (std::size_t k = 0; k < part_count(a.col()) && b.exists(); ++k)
       list.push_back({alpha, a.child(i, k), b.child(k, j)});
   }
 

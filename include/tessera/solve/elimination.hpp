@@ -2,7 +2,6 @@
 #pragma once
 
 #include <utility>
-#include <vector>
 
 #include "tessera/matrix/exact.hpp"
 #include "tessera/solve/substitution.hpp"
@@ -39,14 +38,14 @@ class Elimination {
     const std::size_t n = part_count(cluster);
     if constexpr (!is_term_policy<Policy>) grade_for_leaves(sum, budget_for(sum, target, context_));
     auto sums = sum.restricted_to_children(method_ != Method::lu);
-    std::vector<Factors> diagonal(n);
+    List<Factors> diagonal(n);
     // Off the diagonal: blocks of L below, and above them the blocks that multiply those from the right.
-    std::vector<BlockRef<Scalar>> off(n * n);
+    List<BlockRef<Scalar>> off(n * n);
     const auto block = [&](std::size_t i, std::size_t j) {
       return BlockView<Scalar>(off[i * n + j], part(cluster, i), part(cluster, j));
     };
     const auto remainder = [&](std::size_t i, std::size_t j) {
-      std::vector<Summand<Scalar>> updates;
+      List<Summand<Scalar>> updates;
       for (std::size_t k = 0; k < std::min(i, j); ++k) updates.push_back({-1, block(i, k), block(k, j)});
       SumExpression<Scalar> rest = sums.take(i, j);
       rest.add(updates);
@@ -99,7 +98,7 @@ class Elimination {
     if (method_ != Method::lu) symmetrise(entries, context_.symmetry());
 
     // Row by row, so that a matrix with badly scaled rows is not taken for singular.
-    Matrix<Scalar> original = Matrix<Scalar>::Zero(size, size);
+    Matrix<Scalar> original = zeros<Scalar>(size, size);
     add_block(view(original), Scalar(1), a);
     Eigen::VectorXd noise = Eigen::VectorXd::Zero(size);
     for_each_entry(view(entries), [&](Index i, Index j) {
@@ -113,10 +112,12 @@ class Elimination {
                           ? Leaf::cholesky(std::move(entries), noise)
                           : Leaf::ldlt(std::move(entries), context_.symmetry() == Symmetry::hermitian, noise);
     if (leaf.failed_row >= 0) break_down(target.row().indices()[leaf.failed_row]);
-    order_.segment(target.row().offset(), size) = leaf.order;
-    pivots_.segment(target.row().offset(), size) = leaf.pivots;
     Matrix<Scalar> lower(size, size);
-    for (Index i = 0; i < size; ++i) lower.row(leaf.order[i]) = leaf.lower.row(i);
+    for (Index j = 0; j < size; ++j) {
+      order_[target.row().offset() + j] = leaf.order[j];
+      pivots_[target.row().offset() + j] = leaf.pivots[j];
+      for (Index i = 0; i < size; ++i) lower(leaf.order[i], j) = leaf.lower(i, j);
+    }
     const auto if_any = [&](const Matrix<Scalar>& x) {
       return x.rows() == size ? dense_block(x) : BlockRef<Scalar>{};
     };

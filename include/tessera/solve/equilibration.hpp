@@ -168,7 +168,8 @@ class Equilibration {
   }
 
   /// Gives each column of the lower factor the scale of the row that holds its pivot.
-  void follow_pivots(const Cluster& cluster, const Eigen::VectorX<Index>& order, Scales& pivots) const {
+  [[gnu::noinline]] void follow_pivots(const Cluster& cluster, const Eigen::VectorX<Index>& order,
+                                       Scales& pivots) const {
     for (const Cluster& child : cluster.children()) follow_pivots(child, order, pivots);
     for (Index i = cluster.offset(); i < cluster.offset() + cluster.size() && cluster.is_leaf(); ++i)
       pivots[i] = rows_[cluster.offset() + order[i]];

@@ -26,7 +26,7 @@ struct FactorData {
   Report report = {};
   double inherited_error = 0;  ///< The relative error that A had reported before it was factorised.
 
-  FactorData as(Orientation next) const {
+  [[gnu::noinline]] FactorData as(Orientation next) const {
     FactorData result = *this;
     result.lower = (next.transposed ? upper : lower).as(next);
     result.upper = (next.transposed ? lower : upper).as(next);
@@ -74,7 +74,7 @@ double estimate_one_norm(Index n, const Apply& apply, const ApplyAdjoint& apply_
     best = one_norm(y);
     for (Scalar& entry : y) entry = entry == Scalar(0) ? Scalar(1) : entry / std::abs(entry);
     const Eigen::VectorX<RealOf<Scalar>> slopes = apply_adjoint(y).cwiseAbs();
-    x = Vector::Unit(n, std::max_element(slopes.begin(), slopes.end()) - slopes.begin());
+    x = Vector::Unit(n, static_cast<Index>(std::max_element(slopes.begin(), slopes.end()) - slopes.begin()));
   }
   return std::max(best, alternating);
 }
@@ -161,17 +161,17 @@ class Factorization {
  private:
   friend struct detail::Access;
 
-  explicit Factorization(detail::FactorData<Scalar> data)
+  [[gnu::noinline]] explicit Factorization(detail::FactorData<Scalar> data)
       : data_(std::make_shared<const detail::FactorData<Scalar>>(std::move(data))) {}
 
-  static detail::FactorData<Scalar> empty() {
+  [[gnu::noinline]] static detail::FactorData<Scalar> empty() {
     const detail::MatrixData<Scalar> none = detail::Access::data(HMatrix<Scalar>());
     return {{none, true, nullptr}, {none, false, nullptr}, {}, {}};
   }
 
   const detail::Tree& tree() const { return *data_->lower.matrix.partition.rows(); }
 
-  std::shared_ptr<const detail::FactorData<Scalar>> data_;
+  detail::Shared<const detail::FactorData<Scalar>> data_;
 };
 
 }  // namespace tessera

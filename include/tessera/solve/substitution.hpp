@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <cmath>
 #include <utility>
-#include <vector>
 
 #include "tessera/compress/randomized.hpp"
 #include "tessera/dense/factorise.hpp"
@@ -99,13 +98,13 @@ class BlockSolver {
     if constexpr (!is_term_policy<Policy>) grade_for_leaves(sum, budget_on(sum, target, reference));
     auto sums = sum.restricted_to_children();
     const std::size_t across = part_count(target.col());
-    std::vector<BlockRef<Scalar>> children(part_count(target.row()) * across);
+    List<BlockRef<Scalar>> children(part_count(target.row()) * across);
     for_each_task(children.size() / t.parts(), sum.rows() + sum.cols() >= 128, [&](std::size_t line) {
-      std::vector<BlockView<Scalar>> solved;
+      List<BlockView<Scalar>> solved;
       for (std::size_t step = 0; step < t.parts(); ++step) {
         const std::size_t k = t.part_at(step);
         const auto [i, j] = side_ == Side::left ? std::pair(k, line) : std::pair(line, k);
-        std::vector<Summand<Scalar>> updates;
+        List<Summand<Scalar>> updates;
         for (std::size_t earlier = 0; earlier < step; ++earlier) {
           updates.push_back(
               Summand<Scalar>{-1, t.view.child(k, t.part_at(earlier)), solved[earlier]}.as(facing()));
