@@ -1,14 +1,19 @@
 # Defines tessera::compiled. It is built in the project that links it, so it gets that project's compiler and flags.
 
+# tessera_keep_own_copies(LIBRARY HEADER_THAT_LISTS_ENTRY_POINTS...)
 # Makes all symbols of a static library local, but for its entry points and the state that it shares with its caller.
 # The linker would otherwise replace its inline functions by the caller's copies, which may not be optimised.
-function(tessera_keep_own_copies library instances)
+function(tessera_keep_own_copies library)
   if(NOT CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF" OR NOT CMAKE_OBJCOPY)
     return()
   endif()
   # As mangled: type information, the thread's team and observer, and the checks of flags.
   set(shared _ZT[IS]* _ZZN7tessera6detail4Team8position* _ZZN7tessera6detail8Observer4slot* *tessera_compiled_must_be_built_with*)
-  file(READ ${instances} text)
+  set(text "")
+  foreach(list ${ARGN})
+    file(READ ${list} part)
+    string(APPEND text "${part}")
+  endforeach()
   string(REGEX MATCHALL " [a-z_]+<[^(;]*>\\(" entry_points "${text}")
   foreach(entry_point ${entry_points})
     string(REGEX MATCH "[a-z_]+" name ${entry_point})
@@ -16,7 +21,7 @@ function(tessera_keep_own_copies library instances)
     list(APPEND shared _ZN7tessera6detail${length}${name}I*)
   endforeach()
   list(TRANSFORM shared PREPEND --keep-global-symbol=)
-  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${instances})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${ARGN})
   # objcopy cannot change unique symbols, nor code that is left for link-time optimisation.
   target_compile_options(${library} PRIVATE -fno-lto $<$<CXX_COMPILER_ID:GNU>:-fno-gnu-unique>)
   add_custom_command(
@@ -29,12 +34,14 @@ endfunction()
 # tessera_define_compiled(SOURCE_FOLDER INCLUDE_FOLDER [GLOBAL])
 function(tessera_define_compiled sources headers)
   if(NOT TARGET tessera_compiled)
-    add_library(tessera_compiled STATIC EXCLUDE_FROM_ALL ${sources}/real.cpp ${sources}/complex.cpp ${sources}/common.cpp)
+    add_library(tessera_compiled STATIC EXCLUDE_FROM_ALL ${sources}/real.cpp ${sources}/complex.cpp
+                                                         ${sources}/boundary.cpp ${sources}/common.cpp)
     target_link_libraries(tessera_compiled PRIVATE tessera::tessera)
     target_compile_options(tessera_compiled PRIVATE -O2)
     target_compile_definitions(tessera_compiled PRIVATE NDEBUG)
     set_target_properties(tessera_compiled PROPERTIES POSITION_INDEPENDENT_CODE ON UNITY_BUILD OFF)
-    tessera_keep_own_copies(tessera_compiled ${headers}/tessera/compiled/instances.hpp)
+    tessera_keep_own_copies(tessera_compiled ${headers}/tessera/compiled/instances.hpp
+                            ${headers}/tessera/compiled/boundary_instances.hpp)
   endif()
   # Imported, so that a project can export targets of its own that link it.
   if(NOT TARGET tessera::compiled)

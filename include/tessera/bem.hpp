@@ -4,6 +4,7 @@
 #include "tessera/core/hide_macros.ipp"
 
 #include "tessera/bem/operators.hpp"
+#include "tessera/compiled/boundary_instances.hpp"
 #include "tessera/mesh/mesh.hpp"
 #include "tessera/mesh/read_mesh.hpp"
 #include "tessera/mesh/shapes.hpp"

@@ -8,7 +8,7 @@ ROOT = Path(__file__).resolve().parents[2]
 HEADERS = ROOT / "include" / "tessera"
 LAYERS = [
     "core", "dense", "tree", "compress", "matrix", "assembly", "product", "established", "expression", "solve", "io",
-    "compiled", "mesh", "bem", "mpi",
+    "mesh", "bem", "compiled", "mpi",
 ]
 # Layers that may include less than all that is below them.
 ONLY = {
