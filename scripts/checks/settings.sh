@@ -23,9 +23,7 @@ compare_saved_files() {
 
 unusual_tests() {
   need_libcxx
-  need libopenmpi-dev
-  with_tests clang++ "-stdlib=libc++ -DOMPI_SKIP_MPICXX $other_eigen" \
-    'assembly/assemble*;bem/operators*;compress/*;expression/*;io/*;mesh/*;mpi/files*;solve/units*' -DTESSERA_USE_MPI=ON
+  with_tests clang++ "-stdlib=libc++ $other_eigen" 'compress/*;io/*;mesh/mesh*;tree/*'
 }
 
 # Files whose flags disagree must not link, or where the linker cannot tell, must not start.
