@@ -121,7 +121,8 @@ int main(int argc, char** argv) {
   const HMatrix<double> c = multiply(a, b, accuracy);
   require(distance(b.to_dense(), dense) < 1e-8, "assembly by blocks");
   require(distance(c * x, exact) < 3e-8 && c.report().met, "the product");
-  require(distance(tessera::multiply<OwnCompressor>(a, b, accuracy) * x, exact) < 3e-8, "a compressor of the user's");
+  require(distance(tessera::multiply<OwnCompressor>(a, b, accuracy) * x, exact) < 3e-8,
+          "a compressor of the user's");
   require(distance(lu(a, accuracy).solve(image), x) < 1e-6, "the solution");
 
   save(a, file);
