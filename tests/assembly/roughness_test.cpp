@@ -53,6 +53,12 @@ TEST_CASE("Kinks, jumps, periodic coordinates and anisotropy are assembled right
   }
 }
 
+TEST_CASE("A faint kink between close points is found, though it leaves no sign", "[assembly]") {
+  const bench::RoughKernel kernel(701, 629);
+  const Eigen::MatrixXd exact = filled(629, std::cref(kernel));
+  check_result(assemble(kernel.points(), Table<double>{exact}, Accuracy::relative(1e-7)), exact, 1e-7);
+}
+
 TEST_CASE("View factors on a torus are assembled right", "[assembly]") {
   const Index n = 1500;
   const Eigen::MatrixXd angles = 2 * pi * in_cube(n, 2);

@@ -6,6 +6,11 @@
 // 3. Signs are tested (findings.hpp). That gives the reach: the distance up to which the kernel is rough.
 // 4. All entries within reach are read, if the allowance covers them, and what was wrong is mended
 // (mender.hpp).
+//
+// Sampling is adaptive cross approximation (ACA) with checks, and gives a draft of each far block. A kernel
+// is rough where it has a kink or a jump. A sign is an entry at which the crosses hint at that, and a draft
+// has stalled if they were given up. The allowance is the number of entries that may be read beyond the
+// samples. For a smooth kernel, phases 3 and 4 change little or nothing.
 #pragma once
 
 #include <algorithm>
@@ -23,21 +28,22 @@ namespace tessera::detail {
 template <class Scalar>
 class Assembly {
  public:
-  /// Makes the blocks below `parts`. The `peers` cover the rest of the partition.
-  [[gnu::noinline]] Assembly(const Partition& partition, const List<BlockCluster>& parts,
+  /// Makes the blocks below `roots`, which are disjoint nodes of the partition: its root alone, unless the
+  /// matrix is spread over MPI ranks. The `peers` cover the rest.
+  [[gnu::noinline]] Assembly(const Partition& partition, const List<BlockCluster>& roots,
                              const EntrySource<Scalar>& source, Symmetry symmetry, const Accuracy& accuracy,
                              const Options& options, const Peers& peers)
       : partition_(partition),
         source_(source),
         peers_(peers),
         first_stage_(options.read_every_entry ? 0.05 : 0.9),
-        context_("assemble", partition, accuracy, as_stage(options, {}, 0, first_stage_), 0, symmetry, parts),
+        context_("assemble", partition, accuracy, as_stage(options, {}, 0, first_stage_), 0, symmetry, roots),
         levels_{Levels(partition.rows()->size()), Levels(partition.cols()->size())},
-        leaves_(parts, symmetry) {
+        leaves_(roots, symmetry) {
     if (symmetry != Symmetry::general) require_square(partition, message("a ", name_of(symmetry), " kernel"));
     read_near_field();
     make_spot_checks();
-    // The other modes ask for the norm alone, whatever that leaves of small lines.
+    // Only a relative accuracy keeps the digits of rows and columns in small units (units.hpp).
     const Sampler<Scalar> sampler(partition, source,
                                   accuracy.mode() == Accuracy::Mode::relative ? &levels_ : nullptr);
     if (options.read_every_entry) {
@@ -52,7 +58,7 @@ class Assembly {
                    options);
   }
 
-  /// Hands out the block on part k. Each can be taken once.
+  /// Hands out the block on root k. Each can be taken once.
   BlockRef<Scalar> take(std::size_t k) { return leaves_.take(k); }
 
   /// The report on the whole matrix, whose blocks add up to `summary`.
@@ -168,7 +174,11 @@ class Assembly {
     // Once the kernel is known to be rough, no sample is trusted that need not be.
     if (is_small && found.is_certain) return Reach::everything();
     const Reach reach((is_small ? 1.5 : Findings::margin) * found.farthest);
-    return peers_.sum(vanished) > 0.3 * all ? reach.for_short_range(root.row(), root.col()) : reach;
+    if (peers_.sum(vanished) > 0.3 * all) return reach.for_short_range(root.row(), root.col());
+    // A faint kink between close points leaves no sign that a singularity would not, and in a small matrix
+    // one block weighs much.
+    const bool is_comparable = root.row().lower().size() == root.col().lower().size();
+    return is_small && is_comparable ? reach.with_touching_tiles() : reach;
   }
 
   /// Those that are still to be read. It stops counting above `limit`.

@@ -27,13 +27,13 @@ class Leaves {
     const Summary& summary() const { return draft.block.summary(); }
   };
 
-  /// Those below `parts`. Under a symmetry, none lies above the diagonal.
-  [[gnu::noinline]] Leaves(const List<BlockCluster>& parts, Symmetry symmetry)
-      : parts_(parts), symmetry_(symmetry) {
-    for (const BlockCluster& part : parts) {
+  /// Those below `roots`. Under a symmetry, none lies above the diagonal.
+  [[gnu::noinline]] Leaves(const List<BlockCluster>& roots, Symmetry symmetry)
+      : roots_(roots), symmetry_(symmetry) {
+    for (const BlockCluster& root : roots) {
       starts_.push_back(to_index(list_.size()));
-      const bool is_image = is_mirror_image(part, symmetry);
-      add(is_image ? part.transpose() : part, is_image);
+      const bool is_image = is_mirror_image(root, symmetry);
+      add(is_image ? root.transpose() : root, is_image);
     }
   }
 
@@ -41,11 +41,11 @@ class Leaves {
 
   void for_each(FunctionRef<void(Leaf&)> visit) { for_each(0, list_.size(), visit); }
 
-  /// Joins the blocks below part k, and gives them up.
+  /// Joins the blocks below root k, and gives them up.
   [[gnu::noinline]] BlockRef<Scalar> take(std::size_t k) {
     Leaf* next = list_.begin() + starts_[k];
-    if (!is_mirror_image(parts_[k], symmetry_)) return join(parts_[k], next);
-    return join(parts_[k].transpose(), next).as(mirror(symmetry_));
+    if (!is_mirror_image(roots_[k], symmetry_)) return join(roots_[k], next);
+    return join(roots_[k].transpose(), next).as(mirror(symmetry_));
   }
 
  private:
@@ -74,10 +74,10 @@ class Leaves {
                   [&](std::size_t half) { for_each(first + half * (count / 2), (count + half) / 2, visit); });
   }
 
-  const List<BlockCluster>& parts_;
+  const List<BlockCluster>& roots_;
   Symmetry symmetry_;
   List<Leaf> list_;
-  List<Index> starts_;  ///< Of each part.
+  List<Index> starts_;  ///< Of each root.
 };
 
 }  // namespace tessera::detail

@@ -17,12 +17,19 @@ class Reach {
 
   static Reach everything() { return Reach(std::numeric_limits<double>::max()); }
 
+  /// This reach, and the tiles whose clusters nearly touch.
+  Reach with_touching_tiles() const {
+    Reach result(std::max(distance_, 0.0));
+    result.touch_ = 0.3;
+    return result;
+  }
+
   /// For a kernel of short range. Its far blocks are zero but for single entries, between points that happen
-  /// to be close, and these may lie at two ends of the domain if a coordinate is periodic. So this reach also
-  /// holds tiles that nearly touch, and it measures distances as if all coordinates were periodic.
+  /// to be close, and these may lie at two ends of the domain if a coordinate is periodic. So this reach
+  /// holds the touching tiles, and it measures distances as if all coordinates were periodic.
   [[gnu::noinline]] Reach for_short_range(const Cluster& all_rows, const Cluster& all_cols) const {
     if (all_rows.lower().size() != all_cols.lower().size()) return *this;
-    Reach result(std::max(distance_, 0.0));
+    Reach result = with_touching_tiles();
     result.periods_.resize(all_rows.lower().size());
     for (Index d = 0; d < result.periods_.size(); ++d) {
       result.periods_[d] = std::max(all_rows.upper()[d], all_cols.upper()[d]) -
@@ -36,14 +43,15 @@ class Reach {
   /// Whether any tile of the pair may be within reach.
   [[gnu::noinline]] bool holds(const Cluster& row, const Cluster& col) const {
     if (distance_ < 0 || is_everything() || row.lower().size() != col.lower().size()) return distance_ >= 0;
-    if (periods_.size() == 0) return row.distance(col) <= distance_;
+    const double limit = std::max(distance_, touch_ * std::min(tile_diameter(row), tile_diameter(col)));
+    if (periods_.size() == 0) return row.distance(col) <= limit;
     const double gap = length(periods_.size(), [&](Index d) {
       const double direct = std::max(col.lower()[d] - row.upper()[d], row.lower()[d] - col.upper()[d]);
       const double around =
           periods_[d] - std::max(col.upper()[d] - row.lower()[d], row.upper()[d] - col.lower()[d]);
       return std::max(0.0, std::min(direct, around));
     });
-    return gap <= std::max(distance_, 0.3 * std::min(tile_diameter(row), tile_diameter(col)));
+    return gap <= limit;
   }
 
   static bool is_tile(const Cluster& row, const Cluster& col) {
@@ -69,6 +77,7 @@ class Reach {
   }
 
   double distance_;
+  double touch_ = 0;  ///< Tiles are within reach up to this share of their diameter apart.
   Eigen::VectorXd periods_;
 };
 
