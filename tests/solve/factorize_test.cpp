@@ -137,6 +137,20 @@ TEMPLATE_LIST_TEST_CASE("Factorisations take expressions, other policies, rank c
   CHECK_NOTHROW(lu(twice, Accuracy::relative(std::numeric_limits<double>::denorm_min())));
 }
 
+TEST_CASE("A factor whose error is unknown stays so when ldlt divides it by the diagonal", "[solve]") {
+  namespace detail = tessera::detail;
+  const tessera::ClusterTree tree(in_cube(4, 1));
+  const tessera::Cluster& all = tree.root();
+  const detail::Matrix<double> ones = detail::Matrix<double>::Ones(4, 4);
+  const detail::LeafErrors unknown{0, 0, false};
+  const auto diagonal = detail::dense_block(ones);
+  for (const auto& block :
+       {detail::dense_block(ones, unknown),
+        detail::low_rank_block<double>(detail::view(ones), detail::view(ones), 16, unknown)})
+    CHECK_FALSE(
+        detail::times_block_diagonal<double>({block, all, all}, {diagonal, all, all}).summary().measured);
+}
+
 TEST_CASE("One exchange of rows makes the determinant negative", "[solve]") {
   const Accuracy accuracy = Accuracy::relative(1e-8);
   const auto exchange = [](Index i, Index j) { return i == j ? 0.0 : 1.0; };

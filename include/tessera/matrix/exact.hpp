@@ -76,8 +76,9 @@ BlockRef<Scalar> times_block_diagonal(const BlockView<Scalar>& a, const BlockVie
   const View<Scalar> given = to_panel((a.is_dense() ? a.entries() : a.right()).transpose(), scratch);
   const View<Scalar> image = scratch.panel<Scalar>(given.rows, given.cols);
   assign_applied(image, Scalar(1), d.transpose(), given);
-  if (a.is_dense()) return dense_block(to_matrix(image.transpose()), {a.error()});
-  return low_rank_block(a.left(), image.transpose(), product_norm(a.left(), image.conjugate()), {a.error()});
+  const LeafErrors errors{a.error(), 0, a.summary().measured};
+  if (a.is_dense()) return dense_block(to_matrix(image.transpose()), errors);
+  return low_rank_block(a.left(), image.transpose(), product_norm(a.left(), image.conjugate()), errors);
 }
 
 }  // namespace tessera::detail
