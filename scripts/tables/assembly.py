@@ -25,7 +25,8 @@ def main() -> None:
             for field, unit in [("entries", 1e6), ("bytes", 1e6), ("real_time", 1)]
         ]
         print(f"| {name} | {' | '.join(cells)} | {error(run)} |")
-    print("\n| rough kernel | million entries | MB | seconds | over the dense fill | error |\n|---|---|---|---|---|---|")
+    print("\n| rough kernel | million entries | MB | seconds | over the dense fill | error |")
+    print("|---|---|---|---|---|---|")
     for name, run in cases(sys.argv[2], "rough").items():
         sizes = f"{run['entries'] / 1e6:.3g} | {run['bytes'] / 1e6:.3g}"
         print(f"| {name} | {sizes} | {run['real_time']:.3g} | {run['over_dense_fill']:.2f} | {error(run)} |")

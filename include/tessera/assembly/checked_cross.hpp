@@ -2,6 +2,8 @@
 //
 // A cross is the rank-one matrix through one row and one column of the residual, the block minus the crosses
 // so far.
+// This is ACA with partial pivoting, on the kernel's entries. A small last cross, the paper's reason to stop,
+// only starts the checks here. `Aca` is the same method for blocks that can only be applied.
 #pragma once
 
 #include <algorithm>
@@ -169,7 +171,7 @@ class CheckedCross {
     Index count = 0;
     Index worst_row = Cross::none;
     double worst = 0;
-    target_.for_each_scattered_tile(side, random_, [&](const Index* i, const Index* j, View<Scalar> tile) {
+    target_.for_each_scattered_sample(side, random_, [&](const Index* i, const Index* j, View<Scalar> tile) {
       for (Index q = 0; q < tile.cols; ++q) {
         for (Index p = 0; p < tile.rows; ++p) {
           const Scalar own = residuals[count++] =

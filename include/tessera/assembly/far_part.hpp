@@ -11,6 +11,9 @@
 
 namespace tessera::detail {
 
+/// A far leaf of the partition, or a block within it that mending has split off. `entries` are those of the
+/// whole leaf. A place is a row or column counted from the start of this block, a position is counted from
+/// the start of the tree, and an index is the user's.
 template <class Scalar>
 struct FarPart {
   const Entries<Scalar>& entries;
@@ -35,9 +38,9 @@ struct FarPart {
     return result;
   }
 
-  /// Reads random tiles of `side` x `side` entries that between them meet every row and every column. Calls
+  /// Reads random samples of `side` x `side` entries that between them meet every row and every column. Calls
   /// `visit(rows, cols, entries)` for each, with rows and columns as places within the part.
-  [[gnu::noinline]] void for_each_scattered_tile(
+  [[gnu::noinline]] void for_each_scattered_sample(
       Index side, Random& random, FunctionRef<void(const Index*, const Index*, View<Scalar>)> visit) const {
     const Index height = std::min(row.size(), side);
     const Index width = std::min(col.size(), side);

@@ -13,6 +13,9 @@ namespace tessera::detail {
 /// The level of a line (a row or a column) is the root mean square of its near entries. It shows the unit of
 /// that line, and the size of the terms from which its entries may have come by cancellation. These are the
 /// levels of all rows, or of all columns, by their positions in tree order. 0 stands for unknown.
+///
+/// A level is a magnitude, not the paper's depth in a tree. Lines are in different units if their levels
+/// differ widely, as when one equation is multiplied by 1000.
 class Levels {
  public:
   explicit Levels(Index size) : sums_(3 * size), levels_(size), units_(size) {

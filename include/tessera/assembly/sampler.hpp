@@ -46,7 +46,7 @@ struct Approach {
 template <class Scalar>
 class Sampler {
  public:
-  /// Lines are lifted only if `levels` is given.
+  /// With `levels`, rows and columns in small units are lifted: scaled up while they are sampled (units.hpp).
   [[gnu::noinline]] Sampler(const Partition& partition, const EntrySource<Scalar>& source,
                             const MatrixLevels* levels)
       : test_(partition, source),

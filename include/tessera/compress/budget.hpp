@@ -35,11 +35,13 @@ struct Budget {
   double relative = 0;  ///< Allowed error, as a share of the block's own norm.
   double relative_cap = std::numeric_limits<double>::max();  ///< The most that `relative` may amount to.
   double absolute = 0;                                       ///< Error that is allowed whatever that norm is.
-  double floor = 0;                                          ///< Error that cannot be told from rounding.
+  double floor = 0;  ///< The least tolerance: `floor_factor` times the rounding error.
   Index max_rank = unlimited;
 
-  double spent = 0;  ///< Error that the block carries before it is compressed. It is taken off in full.
-  double noise = 0;  ///< How far products with the block are from linear. No basis can be checked below it.
+  /// A bound on the error that trimming has made before compression. It is subtracted plainly, not in
+  /// squares, and only up to `most_spent` of the tolerance.
+  double spent = 0;
+  double noise = 0;  ///< The error of applying terms in single precision. No basis can be checked below it.
 
   Index expected_rank = 0;  ///< A guess, which affects speed alone.
   std::uint64_t seed = 0;   ///< Of the block's random numbers.
@@ -50,12 +52,14 @@ struct Budget {
   bool is_fixed_rank() const { return relative == 0 && absolute == 0 && max_rank != unlimited; }
 
   /// What approximation may add to the rounding error of a block of norm `norm`.
+  /// With t = max(min(relative norm, relative_cap), absolute) and w = sqrt(t^2 - (floor / 2)^2),
+  /// that is max(w - min(spent, most_spent w), floor). All norms are Frobenius norms.
   double tolerance(double norm) const {
     const double whole = rest_of(std::max(std::min(relative * norm, relative_cap), absolute), floor / 2);
     return std::max(whole - std::min(spent, most_spent * whole), floor);
   }
 
-  /// Makes the relative part refer to `norm`. The block's own norm counts only up to the error `cap`.
+  /// Allows the error max(relative norm, min(relative |block|, cap)), or `absolute` if that is larger.
   void refer_to(double norm, double cap) {
     absolute = std::max(absolute, relative * norm);
     relative_cap = cap;

@@ -1,4 +1,8 @@
 // Runs a compressor on one block, then checks and truncates what it found. All compressors pass through here.
+//
+// This is the paper's truncation operator. By default a compressor only supplies a basis Q, and the result is
+// the truncated SVD of Q Q^H S. Its error is sqrt(|S - Q Q^H S|^2 + dropped singular values^2). The paper's
+// stopping criterion is `Stopping::last_update`.
 #pragma once
 
 #include <algorithm>

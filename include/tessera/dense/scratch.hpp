@@ -1,4 +1,6 @@
 // Aligned buffers, and short-lived panels from a stack that each thread keeps.
+//
+// A panel is a dense matrix whose columns are vectors to be worked on together. It is stored row by row.
 #pragma once
 
 #include <algorithm>

@@ -183,6 +183,7 @@ struct Pairwise : detail::TermPolicy {
 
 /// The product with accumulated updates, after Börm: as `Pairwise`, but each inner block truncates its terms
 /// into one accumulator, and hands that down to its children.
+/// Only products accumulate. In a factorisation it works as `Pairwise`.
 template <class Inner = Hierarchical>
 struct Accumulated : Pairwise<Inner> {
   using Pairwise<Inner>::Pairwise;

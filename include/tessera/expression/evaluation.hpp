@@ -111,7 +111,8 @@ template <class Expression, class Scalar>
   // The blocks only guess at their rounding errors, which is not enough where those may decide.
   const double wanted = allowed_error(accuracy, summary.norm);
   const bool near_rounding = wanted > summary.rounding && wanted < 16 * floor_factor * summary.rounding;
-  // Nor do they know how much of what was trimmed cancels, which shows where truncation took next to nothing.
+  // The error of trimming (product/trimmed_sum.hpp) is a guess too, since skipped columns may cancel. That
+  // matters where the whole error is no more than trimming may take.
   const bool mostly_trimmed =
       summary.error < skip_share * wanted && summary.error > floor_factor * summary.rounding;
   const auto difference = [&] { return expression.minus(Polynomial<Scalar>::of(result)); };
@@ -125,6 +126,8 @@ template <class Expression, class Scalar>
   return make_report(accuracy, summary);
 }
 
+/// Turns a sum of products of whole matrices into an H-matrix. Products are first cut down to two factors.
+/// Their sum is the sum-expression of the root block.
 template <class Scalar, class Policy>
 class Evaluation {
  public:
@@ -145,7 +148,7 @@ class Evaluation {
         std::any_of(expression.monomials.begin(), expression.monomials.end(),
                     [](const Monomial<Scalar>& monomial) { return monomial.factors.size() > 2; });
 
-    // What inner products and a slight asymmetry add to the error must fit in the tolerance too.
+    // What intermediate products and a slight asymmetry add to the error must fit in the tolerance too.
     const double size = is_long || asymmetry > 0 ? norm_from_below(expression, options_.seed) : 0;
     const double allowed = allowed_error(accuracy, size);
     const Polynomial<Scalar> pairs =
@@ -168,7 +171,7 @@ class Evaluation {
   }
 
  private:
-  /// The part of the tolerance that goes to inner products.
+  /// The share of the tolerance that goes to intermediate products, such as b c in a b c.
   static constexpr double inner_share = 0.25;
 
   [[gnu::cold]] BlockRef<Scalar> recurse(const Polynomial<Scalar>& pairs, const Partition& partition,
@@ -186,8 +189,9 @@ class Evaluation {
     return evaluate_block(SumExpression<Scalar>(row, col, summands), partition.root(), policy_, context);
   }
 
-  /// Evaluates products from the right until none has more than two factors. An error in an inner product
-  /// grows by at most the spectral norms of the factors to its left, so its tolerance is divided by those.
+  /// Evaluates products from the right until none has more than two factors. An error in an intermediate
+  /// product grows by at most the spectral norms of the factors to its left, so its tolerance is divided by
+  /// those.
   [[gnu::cold]] Polynomial<Scalar> shortened(Polynomial<Scalar> expression, double allowed,
                                              Index max_rank) const {
     double count = 0;

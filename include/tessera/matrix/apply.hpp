@@ -1,4 +1,4 @@
-// A block times a panel, and a block written out, both in tree order.
+// A block times vectors (the paper's HtimesV), and a block written out, both in tree order.
 #pragma once
 
 #include <algorithm>

@@ -28,10 +28,12 @@ struct Orientation {
 inline constexpr Orientation as_transpose{true, false};
 inline constexpr Orientation as_adjoint{true, true};
 
-/// What is known about a block without reading its entries.
+/// What is known about a block without reading its entries. `norm`, `error` and `rounding` are absolute
+/// Frobenius norms, so those of children add up in squares. In a triangular factor, `error` is that of the
+/// residual A - L U on the block.
 struct Summary {
   double norm = 0;
-  double gain = 0;       ///< A bound on the spectral norm.
+  double gain = 0;       ///< A bound on the spectral norm, for |a b|_F <= gain(a) |b|_F.
   double error = 0;      ///< The estimated error of approximation.
   double rounding = 0;   ///< The estimated error of rounding.
   bool measured = true;  ///< False where `error` is not known.
@@ -53,6 +55,8 @@ struct BlockRef {
   BlockRef as(Orientation next) const { return {block, orientation.then(next)}; }
 };
 
+/// How a block is stored, which need not follow the partition. A far block may be dense, where factors would
+/// be no smaller, or split, where the kernel is rough. A block of zeros has rank 0, be it near, far or inner.
 enum class BlockKind { dense, low_rank, split };
 
 template <class Scalar>
@@ -71,6 +75,7 @@ struct Block {
   View<Scalar> entries() const { return View<Scalar>::by_columns(data.data(), rows, cols); }
   // A low-rank block is left() * right(). In both, the rank index runs fastest. The right one lies first in
   // memory, since a product reads it first.
+  // right() is rank x cols: the adjoint of `LowRank::right`.
   View<Scalar> left() const { return View<Scalar>::by_rows(data.data() + rank * cols, rows, rank); }
   View<Scalar> right() const { return View<Scalar>::by_columns(data.data(), rank, cols); }
 };

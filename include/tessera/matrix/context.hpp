@@ -22,15 +22,15 @@ inline bool is_mirror_image(const BlockCluster& block, Symmetry symmetry) {
 class Context {
  public:
   /// `fingerprint` stands for the operands, so that no result is probed with the vectors that made it.
-  /// Progress counts the blocks below `parts`, and budgets are shares of the whole partition.
+  /// Progress counts the blocks below `roots`, and budgets are shares of the whole partition.
   Context(std::string_view operation, const Partition& partition, const Accuracy& accuracy,
           const Options& options, std::uint64_t fingerprint, Symmetry symmetry,
-          const List<BlockCluster>& parts)
+          const List<BlockCluster>& roots)
       : accuracy_(accuracy),
         symmetry_(symmetry),
         seed_(hash(options.seed, fingerprint)),
-        far_weight_(total_weight({partition.root()}, true, Symmetry::general)),
-        meter_(options, operation, total_weight(parts, false, symmetry)) {
+        far_cost_(total_cost({partition.root()}, true, Symmetry::general)),
+        meter_(options, operation, total_cost(roots, false, symmetry)) {
     // Two allowances that add up in squares each get half, so that the sum is within the larger.
     const bool both = accuracy.mode() == Accuracy::Mode::relative && accuracy.absolute_tolerance() > 0;
     const double portion = both ? std::sqrt(0.5) : 1.0;
@@ -59,14 +59,15 @@ class Context {
     return accuracy_.relative_tolerance() * norm_ * share(target);
   }
 
-  /// The part of an error in the whole matrix that falls to a far block. Its square goes with rows + columns,
-  /// the cost of one more rank, which minimises storage.
+  /// The fraction of an error in the whole matrix that falls to a far block: sqrt(w / W), where w is its rows
+  /// + columns and W the sum of w over all far blocks. So the squares add up to 1. One more rank costs w
+  /// numbers, and this division minimises storage.
   double share(const BlockCluster& target) const {
-    return std::sqrt(weight(target) / std::max(far_weight_, 1.0));
+    return std::sqrt(rank_cost(target) / std::max(far_cost_, 1.0));
   }
 
-  /// The budget of a block that carries the rounding error `rounding`. Near blocks have no share of the
-  /// whole.
+  /// The budget of a block that carries the rounding error `rounding`. A near block has no absolute
+  /// allowance. It keeps the relative one, which a product uses for trimming.
   Budget budget(const BlockCluster& target, double rounding) const {
     const Cluster& row = target.row();
     const Cluster& col = target.col();
@@ -89,7 +90,7 @@ class Context {
   }
 
   /// Records that a leaf is done.
-  void advance(const BlockCluster& leaf) { meter_.advance(weight(leaf)); }
+  void advance(const BlockCluster& leaf) { meter_.advance(rank_cost(leaf)); }
   void finish() { meter_.finish(); }
 
   /// Whether the block is its own mirror image.
@@ -98,16 +99,16 @@ class Context {
   }
 
  private:
-  static double weight(const BlockCluster& block) {
+  static double rank_cost(const BlockCluster& block) {
     return to_double(block.row().size() + block.col().size());
   }
 
-  static double total_weight(const List<BlockCluster>& parts, bool far_only, Symmetry symmetry) {
+  static double total_cost(const List<BlockCluster>& roots, bool far_only, Symmetry symmetry) {
     double total = 0;
-    for (const BlockCluster& part : parts) {
-      part.for_each_node([&](const BlockCluster& block) {
-        const bool skipped = part.is_diagonal() && is_mirror_image(block, symmetry);
-        if ((far_only ? block.is_far() : block.is_leaf()) && !skipped) total += weight(block);
+    for (const BlockCluster& root : roots) {
+      root.for_each_node([&](const BlockCluster& block) {
+        const bool skipped = root.is_diagonal() && is_mirror_image(block, symmetry);
+        if ((far_only ? block.is_far() : block.is_leaf()) && !skipped) total += rank_cost(block);
       });
     }
     return total;
@@ -119,7 +120,7 @@ class Context {
   double relative_ = 0;
   double absolute_ = 0;
   double norm_ = 0;
-  double far_weight_;
+  double far_cost_;
   ProgressMeter meter_;
 };
 

@@ -1,4 +1,4 @@
-// The terms of one block as a single wide term, whose columns fall in weight and in precision.
+// The terms of one block as one wide term, whose columns fall in weight and in precision.
 //
 // A term that was formed on a large block has little rank left on a small one: half of all columns are of no
 // weight there, and most others need only single precision. Graded once, they serve each leaf below with a
@@ -14,7 +14,8 @@
 
 namespace tessera::detail {
 
-/// full + single / unit, where `unit` brings the numbers within the range of single precision.
+/// A term in two precisions: full + single / unit. `full` is in the precision of `Scalar`. `unit` is a power
+/// of two that brings the numbers of `single` within the range of `float`.
 template <class Scalar>
 struct MixedTerm {
   Term<Scalar> full;
@@ -95,6 +96,9 @@ class SingleNoise {
   double rate_;
 };
 
+/// Terms are graded when their columns are copied side by side in order of falling weight, the light ones in
+/// single precision. Column j stands for alpha left(:, j) right(j, :), and its weight is the norm of that.
+/// The order is that on the whole block. On a block below, the weights only tend to fall.
 template <class Scalar>
 class GradedTerms {
  public:

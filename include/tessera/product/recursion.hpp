@@ -1,5 +1,8 @@
-// The product by sum-expressions, after Dölz, Harbrecht and Multerer: each block stays exact until its one
-// truncation.
+// The product by sum-expressions, after Dölz, Harbrecht and Multerer.
+//
+// The paper's Hmult is `evaluate_block`, its restrict is `restricted_to_children`, its truncation operator is
+// `reduce`, and its evaluate is `write_out`. Sums are handed down exactly. Unlike in the paper, a leaf, near
+// or far, first spends a little of its tolerance on trimming its sum (trimmed_sum.hpp).
 #pragma once
 
 #include <algorithm>
@@ -12,9 +15,10 @@
 
 namespace tessera::detail {
 
-/// The base of policies that work on the terms of a sum, where a compressor sees only an operator. They have
-/// `reduce(sum, budget)`, which makes a far block, and may hide `hand_down`, which an inner block passes
-/// through.
+/// A policy says how a far block is truncated. It is a compressor, which sees the sum only as an operator, or
+/// a term policy, which derives from this and sees the terms (established/established.hpp). That has
+/// `reduce(sum, budget)`, which makes a far block. It may define its own `hand_down`, which rewrites the sum
+/// of an inner block. If that truncates, it sets `hands_down_exactly` to false.
 struct TermPolicy {
   static constexpr bool hands_down_exactly = true;
 
@@ -55,7 +59,7 @@ Compressed<Scalar> reduce(const SumExpression<Scalar>& sum, const Budget& budget
   if constexpr (is_term_policy<Policy>) {
     return policy.reduce(sum, budget);
   } else {
-    // The sum is divided by this size, and so is each weight, which must stay in range.
+    // The sum is divided by this size, and so is each coefficient alpha, which must stay in range.
     const double largest = static_cast<double>(std::numeric_limits<RealOf<Scalar>>::max()) / 16;
     double size = sum.size();
     for (const Summand<Scalar>& summand : sum.pending())

@@ -19,6 +19,9 @@ struct TermGroup {
 /// The paper's sum-expression S(t, s): the exact value of the block on two clusters. (The public class of the
 /// same name is a lazy sum of whole matrices. Evaluating one starts with the sum-expression of the root
 /// block.)
+///
+/// S = S_R + S_H. The terms are S_R: low-rank matrices, each formed (multiplied out) on this block or above.
+/// The pending summands are S_H: products, or single blocks, in which no factor is of low rank.
 template <class Scalar>
 class SumExpression {
  public:
@@ -117,7 +120,8 @@ class SumExpression {
     for (const SumExpression& child : children.sums_) visit(child);
   }
 
-  /// The norms of all terms and summands, added up. Rounding errors are in proportion to it.
+  /// `Summand::size` of all terms and pending summands, added up. A term from above counts by the root of the
+  /// area that it keeps here. It ignores cancellation, so rounding errors are in proportion to it.
   [[gnu::noinline]] double size() const {
     double total = 0;
     for (const auto& [terms, graded] : groups_)

@@ -27,7 +27,8 @@ struct Summand {
                     b.exists() && b.is_low_rank() ? b.rank() : unlimited);
   }
 
-  /// A bound on the norm.
+  /// |alpha| min(|a|_2 |b|_F, |a|_F |b|_2), with gains for the spectral norms. It bounds the norm if a and b
+  /// are whole stored blocks. For a view on some of a leaf it is an estimate.
   [[gnu::noinline]] double size() const {
     return magnitude(alpha) * (b.exists() ? std::min(a.gain() * b.norm(), a.norm() * b.gain()) : a.norm());
   }

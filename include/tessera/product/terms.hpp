@@ -11,7 +11,8 @@
 
 namespace tessera::detail {
 
-/// alpha left right. The weight of a column of `left` and its row of `right` tends to fall with their index.
+/// alpha left right, the paper's A_j B_j^T, so `right` is rank x columns. The weight of column j is |alpha|
+/// |left(:, j)| |right(j, :)|. It tends to fall with j.
 template <class Scalar>
 struct Term {
   Scalar alpha;
@@ -47,12 +48,13 @@ struct Terms {
   const Cluster* col;
   List<Term<Scalar>> list = {};
   Index rank = 0;   ///< Their ranks, added up.
-  double size = 0;  ///< Their norms, added up.
+  double size = 0;  ///< The sizes of their summands, added up.
   std::shared_ptr<const void> numbers = {};
 };
 
-/// Forms the terms (u v) b = u (v b) of sibling blocks together. Reading b from memory costs more than the
-/// arithmetic, so all the v that meet one b pass through it as one wide panel. Nothing is copied from there.
+/// To form a summand is to multiply it out into a term: (u v) b = u (v b), or a (u v) = (a u) v, whichever
+/// has the lower rank. Sibling blocks do that together. Reading b from memory costs more than the arithmetic,
+/// so all the v that meet one b pass through it as one wide panel. The new factors are views on its image.
 template <class Scalar>
 class Formation {
  public:

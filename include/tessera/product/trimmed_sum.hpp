@@ -16,6 +16,9 @@ namespace tessera::detail {
 inline constexpr double skip_share = 0.15;
 inline constexpr double single_share = 0.05;
 
+/// A sum is trimmed when the lightest columns of its terms are skipped, and the next lightest are rounded to
+/// single precision. Pending summands stay exact. Each graded group gives one piece: a prefix of its columns.
+/// The other terms are loose, and are copied into one more piece.
 template <class Scalar>
 class TrimmedSum final : public Source<Scalar> {
  public:
@@ -104,7 +107,8 @@ class TrimmedSum final : public Source<Scalar> {
     columns_left_ -= to_double(count);
   }
 
-  /// False if its single precision is too coarse for this leaf.
+  /// Takes the prefix that this leaf needs as a piece. False if its single precision is too coarse for this
+  /// leaf: the terms of that group are then loose.
   bool take_graded(const GradedTerms<Scalar>& graded) {
     const Eigen::VectorXd weights = graded.weights(sum_.row(), sum_.col());
     const Index kept = kept_count(weights.data(), weights.size());
@@ -215,8 +219,7 @@ template <class Scalar>
 [[gnu::noinline]] Compressed<Scalar> from_trimmed(
     const SumExpression<Scalar>& sum, const Budget& budget,
     Given<FunctionRef<Compressed<Scalar>(const Source<Scalar>&, const Budget&)>> make) {
-  // One or two terms have nothing in common to drop, so a recompression or a plain sum keeps its whole
-  // budget.
+  // One or two terms are not worth trimming, so a recompression or a sum of two keeps its whole budget.
   std::size_t count = 0;
   for (const TermGroup<Scalar>& group : sum.groups()) count += group.terms->list.size();
   if (count <= 2) return make(TrimmedSum<Scalar>(sum), budget);

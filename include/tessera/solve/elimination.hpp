@@ -14,6 +14,9 @@ inline const char* name_of(Method method) {
   return method == Method::lu ? "lu" : method == Method::ldlt ? "ldlt" : "cholesky";
 }
 
+/// On the children of a diagonal block with the sum S, let R_ij = S_ij - sum over k < min(i, j) of L_ik U_kj.
+/// Then L_kk U_kk = R_kk, L_ik = R_ik U_kk^-1 and U_kj = L_kk^-1 R_kj. Each R stays a sum-expression down to
+/// the leaves. For Cholesky U = L^H. For LDL^T the updates use U = D L^T, or D L^H, which is not kept.
 template <class Scalar, class Policy>
 class Elimination {
  public:
@@ -28,6 +31,8 @@ class Elimination {
   Elimination(Method method, Index size, const Policy& policy, Context& context)
       : method_(method), policy_(policy), context_(context), order_(size), pivots_(size) {}
 
+  /// Step i within a diagonal leaf pivots on its row order()[offset + i], counted from the leaf's offset. L
+  /// keeps its rows where A has them, so A = L U needs no permutation.
   const Eigen::VectorX<Index>& order() const { return order_; }
   const Eigen::VectorX<Scalar>& pivots() const { return pivots_; }
 

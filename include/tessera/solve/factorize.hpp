@@ -120,8 +120,11 @@ template <class Scalar, class Policy>
   const Summary& upper = result.upper.matrix.root.summary();
   const double known = std::hypot(lower.error, upper.error, asymmetry);
   const Matrix<Scalar> images = probe_difference(given, result.product(), options.seed, 16);
+  // The blocks are believed unless the probes clearly show more: the numbers below shift an estimate by that
+  // many standard errors.
   const bool trusted = stored && lower.measured && upper.measured && root_mean_square(images, -3) <= known;
   const double error = trusted ? std::min(known, root_mean_square(images, 6)) : root_mean_square(images, 2);
+  // An error that a rank cap explains is reported. Any other that is far too large is a breakdown.
   const bool capped =
       accuracy.max_rank() != unlimited && error <= 10 * (known + (stored ? 0 : a.report.absolute_error));
   if (!capped &&

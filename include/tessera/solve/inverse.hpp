@@ -13,13 +13,13 @@ namespace detail {
 template <class Scalar>
 double spectral_norm(const MatrixData<Scalar>& matrix, std::uint64_t seed) {
   Matrix<Scalar> x = Random(seed).gaussian<Scalar>(matrix.partition.cols()->size(), 1);
-  double gain = 0;
+  double stretch = 0;
   for (int step = 0; step < 8 && norm(view(x)) > 0; ++step) {
     x *= from_real<RealOf<Scalar>>(1 / norm(view(x)));
     x = image_of(Polynomial<Scalar>::of(step % 2 == 0 ? matrix : matrix.as(as_adjoint)), view(x));
-    gain = norm(view(x));
+    stretch = norm(view(x));
   }
-  return gain;
+  return stretch;
 }
 
 /// With L Y = I + E and U X = Y + F, the residual A X - I is (A - L U) X + E + L F. Each part gets its share.
@@ -70,9 +70,9 @@ MatrixData<Scalar> invert(const Polynomial<Scalar>& a, const Accuracy& accuracy,
   const BlockRef<Scalar> y =
       solve(f.lower, diagonal_block<Scalar>(root, Eigen::VectorX<Scalar>::Ones(root.size())),
             within(0.2 * allowed, inner_rank), 1);
-  const double gain = std::max(1.0, spectral_norm(f.lower.matrix, options.seed));
+  const double stretch = std::max(1.0, spectral_norm(f.lower.matrix, options.seed));
   MatrixData<Scalar> x{
-      partition, solve(f.upper, y, within(0.7 * allowed / gain, accuracy.max_rank()), 2), accuracy, {}};
+      partition, solve(f.upper, y, within(0.7 * allowed / stretch, accuracy.max_rank()), 2), accuracy, {}};
 
   const Polynomial<Scalar> product = a.times(Polynomial<Scalar>::of(x));
   const Polynomial<Scalar> identity{a.rows, a.cols, {{1, {}}}, {}};

@@ -82,7 +82,8 @@ class BlockSolver {
   BlockSolver(Side side, const Policy& policy, Context& context)
       : side_(side), policy_(policy), context_(context) {}
 
-  /// Relative budgets refer to the blocks of `reference`, if that exists.
+  /// In a factorisation, `reference` is the block of A on `target`. Relative budgets then refer to its norm,
+  /// since the error of a block of S is one of A - L U. Without it they refer to the blocks of S.
   BlockRef<Scalar> solve(const Triangle<Scalar>& t, SumExpression<Scalar> sum, const BlockCluster& target,
                          const BlockView<Scalar>& reference = {}) const {
     return solve_facing(t.as(facing()), std::move(sum), target, reference);
@@ -99,6 +100,7 @@ class BlockSolver {
     auto sums = sum.restricted_to_children();
     const std::size_t across = part_count(target.col());
     List<BlockRef<Scalar>> children(part_count(target.row()) * across);
+    // The block columns of X are independent in T X = S, and its block rows in X T = S.
     for_each_task(children.size() / t.parts(), sum.rows() + sum.cols() >= 128, [&](std::size_t line) {
       List<BlockView<Scalar>> solved;
       for (std::size_t step = 0; step < t.parts(); ++step) {

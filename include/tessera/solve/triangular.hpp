@@ -11,6 +11,7 @@ namespace tessera {
 
 namespace detail {
 
+/// All that a `Triangular` holds. It owns what a `Triangle` views.
 template <class Scalar>
 struct TriangularData {
   MatrixData<Scalar> matrix;

@@ -66,7 +66,8 @@ class Cluster {
 
 namespace detail {
 
-// A leaf counts as its own single part. With that, trees of different depth descend in step.
+// The parts of a cluster are its children, or the cluster itself if it is a leaf. With that, trees of
+// different depth descend in step.
 inline std::size_t part_count(const Cluster& cluster) {
   return cluster.is_leaf() ? 1 : cluster.children().size();
 }

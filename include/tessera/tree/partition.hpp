@@ -46,6 +46,8 @@ class BlockCluster {
 };
 
 /// An immutable block-cluster tree that keeps its cluster trees alive. Copies share it.
+/// `BlockClusterTree` is the user's handle on it. Far leaves are the paper's farfield, and near leaves its
+/// nearfield. Splitting goes on while either cluster has children.
 class Partition {
  public:
   using Admissibility = FunctionRef<bool(const Cluster&, const Cluster&)>;
