@@ -66,9 +66,8 @@ class Assembly {
     // An entry like the worst that was found may have been missed.
     if (is_unchecked_) summary.error = std::hypot(summary.error, worst_sign_);
     Report result = make_report(context_.accuracy(), summary);
-    if (!is_unchecked_) return result;
-    result.met = context_.accuracy().mode() == Accuracy::Mode::rank;
-    result.advice = advice_on_roughness;
+    if (is_unchecked_) result.met = context_.accuracy().mode() == Accuracy::Mode::rank;
+    if (is_unchecked_ || (!result.met && was_rationed_)) result.advice = advice_on_roughness;
     return result;
   }
 
@@ -205,7 +204,9 @@ class Assembly {
       if (is_due(leaf))
         own_work += leaf.is_stalled() ? 1.5 * leaf.area() : reach.entries(leaf.row(), leaf.col(), never);
     }
-    const double share = quota / std::max(peers_.sum(stalled), 1.0);
+    stalled = peers_.sum(stalled);
+    was_rationed_ = stalled > 0 && area(partition_.root().row(), partition_.root().col()) > allowance();
+    const double share = quota / std::max(stalled, 1.0);
     ProgressMeter meter(as_stage(options, {}, first_stage_, 1), "assemble", 1.2 * own_work);
     const Mender<Scalar> mender(sampler, reach, meter);
     peers_.run([&] {
@@ -228,6 +229,7 @@ class Assembly {
   MatrixLevels levels_;
   Leaves<Scalar> leaves_;
   bool is_unchecked_ = false;  ///< Whether the kernel is rough in more entries than may be read.
+  bool was_rationed_ = false;  ///< Whether stalled blocks had to share what was left of the allowance.
   double worst_sign_ = 0;
 };
 
