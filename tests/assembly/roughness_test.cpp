@@ -229,8 +229,9 @@ TEST_CASE("Progress rises to 1 while entries are read in full, and can cancel th
     compressed(blocks_on(x, x), exact, Accuracy::relative(1e-6), options);
     CHECK(std::is_sorted(seen.begin(), seen.end()));
     CHECK(seen.back() == 1);
-    options.progress = [](const tessera::Progress& progress) {
-      return progress.fraction < 0.91 || progress.fraction == 1;
+    const double reading = options.read_every_entry ? 0.3 : 0.91;
+    options.progress = [&](const tessera::Progress& progress) {
+      return progress.fraction < reading || progress.fraction == 1;
     };
     CHECK_THROWS_AS(compressed(blocks_on(x, x), exact, Accuracy::relative(1e-6), options),
                     tessera::Cancelled);

@@ -121,7 +121,8 @@ class Equilibration {
       const Eigen::VectorXd col_sizes =
           symmetric_ ? row_sizes : probed_lengths(transpose, cols_, rows_, hash(seed, step), across);
       if (symmetric_) across = down;
-      if (std::max(down.octaves(), across.octaves()) < 3) return;
+      const bool is_even = std::max(down.octaves(), across.octaves()) < 3;
+      if (is_even && step == 0) return;
       const double row_power = down.octaves() > 1.5 * across.octaves()   ? 1
                                : across.octaves() > 1.5 * down.octaves() ? 0
                                                                          : 0.5;
@@ -129,6 +130,7 @@ class Equilibration {
         lift(rows_[i], down, row_sizes[i], row_power);
         lift(cols_[i], across, col_sizes[i], 1 - row_power);
       }
+      if (is_even) return;
     }
   }
 
