@@ -14,6 +14,7 @@ file(
   GLOB sources CONFIGURE_DEPENDS
   RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
   ${TESSERA_TEST_FILES})
+list(FILTER sources INCLUDE REGEX "_test[.]cpp$")
 set(mpi_sources ${sources})
 list(FILTER mpi_sources INCLUDE REGEX "^mpi/")
 list(FILTER sources EXCLUDE REGEX "^mpi/")
