@@ -254,7 +254,7 @@ TEST_CASE("No random rough kernel misses its tolerance without saying so", "[ass
     tessera::detail::Random random(seed);
     const auto n = static_cast<Index>(
         std::lround(smallest * std::pow(largest / smallest, static_cast<double>(random.below(101)) / 100)));
-    const double tolerance = std::pow(0.1, 3 + random.below(6));
+    const double tolerance = std::pow(0.1, static_cast<double>(3 + random.below(6)));
     const bench::RoughKernel kernel(seed, n);
     const bool half = kernel.is_symmetric() && random.below(2) == 0;
     const HMatrix<double> a =
