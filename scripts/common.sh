@@ -32,3 +32,10 @@ build() {
   (cd "$root" && cmake --preset "$preset" -DTESSERA_WARNINGS_AS_ERRORS=$strict | { grep -F 'tessera:' || true; })
   cmake --build "$root/build/$preset" --parallel "$jobs" ${1:+--target "$@"} | { grep -v -E '^\[ *[0-9]+%\] (Built|Linking)' || true; }
 }
+
+# unpack_release FOLDER [REV]: puts the headers of an earlier commit, by default that of version 0.1.0, in FOLDER/include.
+unpack_release() {
+  need git
+  mkdir -p "$1"
+  git -C "$root" archive "${2:-e77594a}" include | tar -x -C "$1"
+}
