@@ -9,9 +9,22 @@
 
 namespace tessera::detail {
 
-/// The dense type that an operator on `Scalar` gives for an argument of type `Dense`.
+/// The scalar that an operator on `Scalar` gives for an argument of type `Dense`: complex if either is.
 template <class Scalar, class Dense>
-using Image = Eigen::Matrix<Scalar, Eigen::Dynamic, Dense::ColsAtCompileTime == 1 ? 1 : Eigen::Dynamic>;
+using ImageScalar = std::conditional_t<std::is_same_v<typename Dense::Scalar, std::complex<RealOf<Scalar>>>,
+                                       typename Dense::Scalar, Scalar>;
+
+/// The dense type that it gives.
+template <class Scalar, class Dense>
+using Image = Eigen::Matrix<ImageScalar<Scalar, Dense>, Eigen::Dynamic,
+                            Dense::ColsAtCompileTime == 1 ? 1 : Eigen::Dynamic>;
+
+template <class Scalar, class Dense>
+constexpr void require_same_precision() {
+  static_assert(
+      std::is_same_v<RealOf<typename Dense::Scalar>, RealOf<Scalar>>,
+      "the vector must have the precision of the matrix, and may be real or complex: use .cast<Scalar>()");
+}
 
 template <class Scalar>
 void to_tree_order(View<Scalar> to, Input<Scalar> from, const Tree& tree) {
@@ -48,22 +61,40 @@ template <class Scalar>
   });
 }
 
+/// The same for a real map and complex columns, whose two parts pass through it side by side.
+template <class Real>
+[[gnu::noinline]] void map_complex_columns(const Tree& rows, const Tree& cols,
+                                           View<std::complex<Real>> result,
+                                           View<const std::complex<Real>> given, int threads,
+                                           PanelMap<Real> map) {
+  Matrix<Real> x(given.rows, 2 * given.cols);
+  Matrix<Real> y(result.rows, x.cols());
+  for_each_entry(given, [&](Index i, Index j) {
+    x(i, 2 * j) = given.at(i, j).real();
+    x(i, 2 * j + 1) = given.at(i, j).imag();
+  });
+  map_columns<Real>(rows, cols, view(y), view(x), threads, map);
+  for_each_entry(result, [&](Index i, Index j) { result.at(i, j) = {y(i, 2 * j), y(i, 2 * j + 1)}; });
+}
+
 /// The same for any Eigen expression.
 template <class Scalar, class Dense>
 Image<Scalar, Dense> in_user_numbering(const Tree& rows, const Tree& cols,
                                        const Eigen::MatrixBase<Dense>& argument, int threads,
                                        PanelMap<Scalar> map) {
-  using Entry = typename Dense::Scalar;
-  static_assert(std::is_same_v<Entry, Scalar> || std::is_same_v<Entry, RealOf<Scalar>>,
-                "the vector must have the scalar type of the matrix, or its real type: use .cast<Scalar>()");
+  require_same_precision<Scalar, Dense>();
   if (argument.rows() != cols.size()) {
     throw InvalidArgument(message("an operator of ", rows.size(), " x ", cols.size(),
                                   " needs vectors of length ", cols.size(), ", but was given ",
                                   argument.rows(), " x ", argument.cols(), cols.layout_hint()));
   }
-  const Eigen::Ref<const Image<Scalar, Dense>> given = argument.template cast<Scalar>();
+  const Eigen::Ref<const Image<Scalar, Dense>> given = argument.template cast<ImageScalar<Scalar, Dense>>();
   Image<Scalar, Dense> result(rows.size(), given.cols());
-  map_columns<Scalar>(rows, cols, view(result), view(given), threads, map);
+  if constexpr (std::is_same_v<ImageScalar<Scalar, Dense>, Scalar>) {
+    map_columns<Scalar>(rows, cols, view(result), view(given), threads, map);
+  } else {
+    map_complex_columns<Scalar>(rows, cols, view(result), view(given), threads, map);
+  }
   return result;
 }
 
