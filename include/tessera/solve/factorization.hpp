@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "tessera/expression/lazy_operators.hpp"
+#include "tessera/solve/matrix_solve.hpp"
 #include "tessera/solve/triangular.hpp"
 
 namespace tessera {
@@ -104,6 +105,22 @@ class Factorization {
     return detail::in_user_numbering<Scalar>(
         tree(), tree(), b, options.threads,
         [&](detail::View<Scalar> x, detail::View<Scalar> given) { data_->solve(x, given); });
+  }
+
+  /// The solution of A X = B for a matrix or expression B whose rows lie on the tree of A. `accuracy` and the
+  /// report refer to |A X - B| / |B|, where A is the product of the factors.
+  template <class Policy = Randomized, class Operand, class = detail::ScalarOf<Operand>>
+  HMatrix<Scalar> solve(const Operand& b, const Accuracy& accuracy, const Options& options = {},
+                        const Policy& policy = {}) const {
+    detail::require_same_scalar<HMatrix<Scalar>, Operand>();
+    HMatrix<Scalar> result;
+    if constexpr (detail::check_policy<Policy, Scalar>()) {
+      detail::with_threads(options.threads, [&] {
+        result = detail::Access::make<HMatrix<Scalar>>(
+            detail::solve_for_matrix(*data_, detail::polynomial(b), accuracy, options, policy));
+      });
+    }
+    return result;
   }
 
   // Factorisations of A^T and A^H, on the same storage.
