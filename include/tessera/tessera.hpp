@@ -18,6 +18,7 @@
 #include "tessera/solve/factorize.hpp"
 #include "tessera/solve/inverse.hpp"
 #include "tessera/solve/preconditioner.hpp"
+#include "tessera/solve/solve.hpp"
 
 #ifdef TESSERA_COMPILED
 #include "tessera/compiled/library.hpp"

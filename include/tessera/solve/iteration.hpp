@@ -1,0 +1,227 @@
+// Cycles of a Krylov method until the true residual is small, with tighter factors whenever they stall. It
+// knows no matrices, so any operator and any factorisation can use it.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <utility>
+
+#include "tessera/core/progress.hpp"
+#include "tessera/solve/krylov.hpp"
+
+namespace tessera {
+
+/// The result of `solve`.
+template <class Scalar>
+struct Solution {
+  Eigen::VectorX<Scalar> x;  ///< The best that was found, also where `met` is false.
+  double residual = 0;       ///< |A x - b| / |b|, computed from `x`. It is 0 for b = 0.
+  Index iterations = 0;      ///< Each is one product with A and one solve with its factors.
+  bool met = true;           ///< Whether `residual` is within the tolerance.
+  std::string reason = {};   ///< Why it is not. Else empty.
+};
+
+namespace detail {
+
+/// A square matrix, as far as an iteration needs to know it.
+template <class Scalar>
+struct LinearSystem {
+  VectorMap<Scalar> apply;
+  double gain = 0;            ///< A bound on its spectral norm.
+  bool is_hermitian = false;  ///< Whether it and its preconditioner are, so that CG is worth a try.
+};
+
+/// Tells from the residuals of the latest steps whether a target will be reached in time.
+class Pace {
+ public:
+  /// The rate is taken over `window` steps, and there is time for `limit` steps in all.
+  Pace(double start, double target, std::size_t window, double limit)
+      : best_{start}, target_(target), window_(window), limit_(limit) {}
+
+  void record(double residual) {
+    best_.push_back(is_finite(residual) ? std::min(residual, best_.back()) : best_.back());
+  }
+
+  /// Goes on from a true residual, which may be above those recorded.
+  void resume(double residual) { best_.back() = residual; }
+
+  bool is_stalled() const {
+    const std::size_t steps = best_.size() - 1;
+    const double left = limit_ - static_cast<double>(steps);
+    if (left <= 0) return true;
+    if (steps < window_ || best_.back() <= target_) return false;
+    const double rate = std::log(best_[steps - window_] / best_.back()) / static_cast<double>(window_);
+    return rate * left <= std::log(best_.back() / target_);
+  }
+
+ private:
+  List<double> best_;
+  double target_;
+  std::size_t window_;
+  double limit_;
+};
+
+template <class Scalar>
+class Iteration {
+ public:
+  using Vector = Eigen::VectorX<Scalar>;
+  /// Makes the factors behind a preconditioner anew, at a relative tolerance.
+  using Factorise = FunctionRef<void(double, const Options&)>;
+
+  Iteration(const LinearSystem<Scalar>& system, Vector b, double tolerance, const Options& options)
+      : system_(system), options_(options), tolerance_(tolerance), b_(std::move(b)), r_(b_) {
+    if (!is_finite(tolerance) || tolerance <= 0)
+      throw InvalidArgument(message("solve needs a positive, finite tolerance, but it is ", tolerance));
+    for (Index i = 0; i < b_.size(); ++i) {
+      if (!is_finite(b_[i]))
+        throw NumericalError(message("the right-hand side has ", b_[i], " at index ", i));
+    }
+    length_ = norm(view(b_));
+    if (!is_finite(length_)) throw NumericalError("the norm of the right-hand side overflows; scale it down");
+    solution_.x.resize(b_.size());
+    set_zero(view(solution_.x));
+    solution_.residual = length_ > 0 ? 1 : 0;
+    tell(0);
+  }
+
+  /// With a preconditioner that stays as it is.
+  Solution<Scalar> run(VectorMap<Scalar> precondition) {
+    iterate(precondition, true);
+    return finish("the factors are too far from the matrix, or that is singular; try tighter factors");
+  }
+
+  /// With factors that start coarse, and are tightened no further than to the tolerance `tightest`.
+  Solution<Scalar> run(VectorMap<Scalar> precondition, Factorise factorise, double tightest) {
+    double eps = coarsest;
+    for (int round = 0; !is_over(); ++round) {
+      const double from = told_;
+      told_ = from + 0.5 * (1 - from);
+      factorise(eps, as_stage(options_, "solve", from, told_));
+      iterate(precondition, eps <= tightest);
+      if (eps <= tightest) break;
+      eps *= round < 2 ? 1e-2 : 1e-3;
+      if (eps < 10 * tightest) eps = tightest;
+    }
+    return finish(
+        message("factors at a tolerance of ", eps,
+                " did not help: the matrix is singular at its accuracy, or needs pivoting across clusters"));
+  }
+
+ private:
+  static constexpr double coarsest = 1e-2;
+
+  bool is_over() const { return solution_.residual <= tolerance_ || is_at_rounding_; }
+
+  /// Runs cycles until it is over or stalls. New factors cost about as much as 50 steps, so only the
+  /// `last_resort` is given much more time than that.
+  void iterate(VectorMap<Scalar> precondition, bool last_resort) {
+    const double target = std::max(tolerance_, epsilon<Scalar>);
+    const auto fresh_pace = [&] {
+      return last_resort ? Pace(solution_.residual, target, restart_length, 1000)
+                         : Pace(solution_.residual, target, 10, 80);
+    };
+    const double from = told_;
+    const double first = solution_.residual;
+    Pace pace = fresh_pace();
+    for (bool use_cg = system_.is_hermitian; !is_over();) {
+      const double start = solution_.residual;
+      // The recurrences drift from the true residual, so a cycle aims lower, and not beyond its own rounding.
+      const double aim = std::max(std::min(0.9 * target, start / 4), 4 * epsilon<Scalar> * start);
+      double estimate = start;
+      const auto goes_on = [&](double reduction) {
+        ++solution_.iterations;
+        pace.record(estimate = reduction * start);
+        if (is_finite(estimate) && first > target)
+          tell(from +
+               0.95 * (1 - from) * std::log(first / std::max(estimate, target)) / std::log(first / target));
+        return is_finite(estimate) && estimate > aim && !pace.is_stalled();
+      };
+      const bool broke_down = cycle(use_cg, precondition, goes_on);
+      const bool is_stuck = solution_.residual > 0.7 * start;
+      if (is_stuck && estimate <= start / 4 && is_explained_by_rounding()) is_at_rounding_ = true;
+      const bool gives_up = pace.is_stalled() || (is_stuck && (broke_down || estimate <= start / 4));
+      if (gives_up && !(use_cg && (broke_down || last_resort))) return;
+      if (use_cg && (broke_down || gives_up)) {
+        use_cg = false;
+        pace = fresh_pace();
+      }
+      pace.resume(solution_.residual);
+    }
+  }
+
+  /// Adds the correction of one cycle, if that lowers the true residual. Returns whether the method broke
+  /// down.
+  bool cycle(bool use_cg, VectorMap<Scalar> precondition, StepCheck goes_on) {
+    const double length = norm(view(r_));
+    Vector unit = r_;
+    for (Scalar& entry : unit) entry /= static_cast<RealOf<Scalar>>(length);
+    const Correction<Scalar> correction =
+        (use_cg ? conjugate_gradients<Scalar> : gmres<Scalar>)(system_.apply, precondition, std::move(unit),
+                                                               goes_on);
+    Vector x = solution_.x;
+    add(view(x), from_real<Scalar>(length), view(correction.d));
+    Vector r = b_;
+    const Vector image = system_.apply(x);
+    add(view(r), Scalar(-1), view(image));
+    const double residual = norm(view(r)) / length_;
+    if (is_finite(residual) && is_finite(norm(view(x))) && residual < solution_.residual) {
+      solution_.x = std::move(x);
+      solution_.residual = residual;
+      r_ = std::move(r);
+    }
+    return correction.broke_down;
+  }
+
+  /// Whether computing A x may have an error as large as the residual.
+  bool is_explained_by_rounding() const {
+    return solution_.residual <=
+           16 * epsilon<Scalar> * (1 + system_.gain * (norm(view(solution_.x)) / length_));
+  }
+
+  /// Gives the user's callback the chance to cancel. The fraction never falls.
+  void tell(double fraction) {
+    told_ = std::max(told_, fraction);
+    const ProgressMeter meter(as_stage(options_, {}, told_, told_), "solve", 1);
+  }
+
+  Solution<Scalar> finish(const std::string& why_stalled) {
+    solution_.met = solution_.residual <= tolerance_;
+    if (!solution_.met) {
+      solution_.reason = message(
+          "the residual stalled at ", solution_.residual, " after ", solution_.iterations, " iterations; ",
+          is_at_rounding_
+              ? "that is the rounding error of A x: the matrix is nearly singular, or the tolerance is "
+                "too tight for its scalar type"
+              : why_stalled);
+    }
+    tell(1);
+    return std::move(solution_);
+  }
+
+  LinearSystem<Scalar> system_;
+  const Options& options_;
+  double tolerance_;
+  Vector b_;
+  Vector r_;  ///< b - A x.
+  double length_ = 0;
+  Solution<Scalar> solution_;
+  bool is_at_rounding_ = false;
+  double told_ = 0;
+};
+
+/// A right-hand side as one vector of the solution's scalar.
+template <class Scalar, class Dense>
+Eigen::VectorX<Scalar> right_hand_side(Index rows, Index cols, const Eigen::MatrixBase<Dense>& b) {
+  if (rows != cols)
+    throw InvalidArgument(message("solve needs a square matrix, but it is ", rows, " x ", cols));
+  if (b.rows() != rows || b.cols() != 1) {
+    throw InvalidArgument(message(
+        "solve needs one right-hand side of length ", rows, ", but was given ", b.rows(), " x ", b.cols(),
+        b.rows() == rows ? "; for many, factorise once and pass the factors with each" : ""));
+  }
+  return b.col(0).template cast<Scalar>();
+}
+
+}  // namespace detail
+}  // namespace tessera

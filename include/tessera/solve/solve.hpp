@@ -1,0 +1,171 @@
+// A x = b in one call: coarse factors of A precondition an iteration.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "tessera/solve/factorize.hpp"
+#include "tessera/solve/iteration.hpp"
+
+namespace tessera {
+namespace detail {
+
+/// A bound on the spectral norm.
+template <class Scalar>
+[[gnu::cold]] double gain_of(const Polynomial<Scalar>& a) {
+  double total = 0;
+  for (const auto& [alpha, factors] : a.monomials) {
+    double gain = magnitude(alpha);
+    for (const MatrixData<Scalar>& factor : factors) gain *= factor.root.summary().gain;
+    total += gain;
+  }
+  return total;
+}
+
+/// The smallest error that an approximated operand of `a` has reported, or 0 if all are exact.
+template <class Scalar>
+[[gnu::cold]] double finest_error(const Polynomial<Scalar>& a) {
+  double finest = 0;
+  for (const Monomial<Scalar>& monomial : a.monomials) {
+    for (const MatrixData<Scalar>& factor : monomial.factors) {
+      if (factor.report.error > 0 && (finest == 0 || factor.report.error < finest))
+        finest = factor.report.error;
+    }
+  }
+  return finest;
+}
+
+/// The most by which a matrix that counts as Hermitian may differ from its adjoint, relative to its norm.
+inline constexpr double slight_asymmetry = 1e-5;
+
+/// The symmetry that `a` is declared or stored with. Else the one that a probe finds, within the error that
+/// the operands have reported. For a real matrix it is Hermitian.
+template <class Scalar>
+[[gnu::cold]] Symmetry apparent_symmetry(const Polynomial<Scalar>& a, Symmetry declared,
+                                         const Options& options) {
+  if (!a.partition().root().is_diagonal()) return Symmetry::general;
+  if (declared == Symmetry::general) declared = evident_symmetry(a);
+  if (declared != Symmetry::general) return is_complex<Scalar> ? declared : Symmetry::hermitian;
+  with_threads(options.threads, [&] {
+    const Matrix<Scalar> x = unseen_vectors(a, options.seed, 1);
+    Matrix<Scalar> gap = image_of(a, view(x).transpose());
+    const double allowed =
+        norm(view(gap)) * std::clamp(2 * finest_error(a), 50 * epsilon<Scalar>, slight_asymmetry);
+    add(view(gap), Scalar(-1), view(image_of(a.as(as_adjoint), view(x).transpose())));
+    if (norm(view(gap)) <= allowed) declared = Symmetry::hermitian;
+  });
+  return declared;
+}
+
+/// Factors to precondition with. If those of `a` break down, they are those of `a` with its diagonal shifted
+/// by their own tolerance, and if that fails too, there are none.
+template <class Scalar>
+[[gnu::cold]] std::optional<Factorization<Scalar>> coarse_factors(const Polynomial<Scalar>& a,
+                                                                  Symmetry symmetry, double eps,
+                                                                  const Options& options) {
+  // LDL^T serves definite and indefinite matrices alike, at half the cost of LU.
+  const Method method = symmetry == Symmetry::general ? Method::lu : Method::ldlt;
+  std::optional<Factorization<Scalar>> result;
+  Polynomial<Scalar> shifted = a;
+  for (int attempt = 0; attempt < 2 && !result; ++attempt) {
+    try {
+      with_threads(options.threads, [&] {
+        if (attempt > 0) {
+          const double row_length =
+              norm_from_below(a, options.seed, 0) / std::sqrt(to_double(a.rows->size()));
+          shifted.monomials.push_back({from_real<Scalar>(eps * row_length), {}});
+        }
+        result = Access::make<Factorization<Scalar>>(
+            factorize(method, shifted, symmetry, Accuracy::relative(eps),
+                      attempt > 0 ? as_stage(options, {}, 1, 1) : options, Randomized{}));
+      });
+    } catch (const NumericalError&) {
+      result.reset();
+    }
+  }
+  return result;
+}
+
+/// `Scalar` is that of the solution, which is complex if the matrix or `b` is.
+template <class Scalar, class Entry>
+Solution<Scalar> solve_system(const Polynomial<Entry>& a, Symmetry declared, const Eigen::VectorX<Scalar>& b,
+                              double tolerance, const Options& options) {
+  using Vector = Eigen::VectorX<Scalar>;
+  require_square(a.partition(), "solve");
+  const tessera::SumExpression<Entry> matrix = expression(a);
+  const Symmetry symmetry = apparent_symmetry(a, declared, options);
+  std::optional<Factorization<Entry>> factors;
+  const auto apply = [&](const Vector& x) { return matrix.apply(x, options); };
+  const auto precondition = [&](const Vector& x) { return factors ? factors->solve(x, options) : x; };
+  const auto factorise = [&](double eps, const Options& stage) {
+    factors.reset();
+    // Tight factors must not ignore a slight asymmetry.
+    factors = coarse_factors(a, eps > 10 * slight_asymmetry ? symmetry : evident_symmetry(a), eps, stage);
+  };
+  // Factors far below the error of the matrix itself would resolve its noise, at ever higher ranks.
+  const double tightest = std::max(1e-4 * finest_error(a), 16 * epsilon<Entry>);
+  return Iteration<Scalar>({apply, gain_of(a), symmetry == Symmetry::hermitian}, b, tolerance, options)
+      .run(precondition, factorise, tightest);
+}
+
+/// Whether the upper factor is the adjoint of the lower one.
+template <class Scalar>
+bool is_hermitian(const FactorData<Scalar>& f) {
+  const BlockRef<Scalar>& lower = f.lower.matrix.root;
+  const BlockRef<Scalar>& upper = f.upper.matrix.root;
+  return lower.block == upper.block &&
+         (!is_complex<Scalar> || lower.orientation.conjugated != upper.orientation.conjugated);
+}
+
+template <class Scalar, class Entry, class FactorEntry>
+Solution<Scalar> solve_system(const Polynomial<Entry>& a, Symmetry declared, const Eigen::VectorX<Scalar>& b,
+                              double tolerance, const Factorization<FactorEntry>& factors,
+                              const Options& options) {
+  using Vector = Eigen::VectorX<Scalar>;
+  static_assert(std::is_same_v<FactorEntry, Scalar> || std::is_same_v<FactorEntry, RealOf<Scalar>>,
+                "the factors must have the scalar type of the solution, or its real type");
+  if (factors.rows() != b.size()) {
+    throw InvalidArgument(message("the factors are ", factors.rows(), " x ", factors.rows(),
+                                  ", but the matrix is ", b.size(), " x ", b.size()));
+  }
+  const tessera::SumExpression<Entry> matrix = expression(a);
+  const auto apply = [&](const Vector& x) { return matrix.apply(x, options); };
+  const auto precondition = [&](const Vector& x) { return factors.solve(x, options); };
+  const bool both_hermitian =
+      is_hermitian(Access::data(factors)) && apparent_symmetry(a, declared, options) == Symmetry::hermitian;
+  return Iteration<Scalar>({apply, gain_of(a), both_hermitian}, b, tolerance, options).run(precondition);
+}
+
+/// `rest` is the tolerance and what follows it.
+template <class Operand, class Dense, class... Rest>
+auto solve_operand(const Operand& a, const Eigen::MatrixBase<Dense>& b, const Rest&... rest) {
+  const auto given = declared(a);
+  using Entry = typename decltype(given.value)::Scalar;
+  require_same_precision<Entry, Dense>();
+  return solve_system(
+      given.value, given.symmetry,
+      right_hand_side<ImageScalar<Entry, Dense>>(given.value.rows->size(), given.value.cols->size(), b),
+      rest...);
+}
+
+}  // namespace detail
+
+/// Solves A x = b for a square matrix or expression, until |A x - b| <= tolerance |b|. Coarse factors of A
+/// precondition conjugate gradients where A is Hermitian and definite, and restarted GMRES otherwise. They
+/// are tightened if that stalls. A system that cannot be solved throws nothing: `met` is false, with a
+/// `reason`.
+template <class Operand, class Dense>
+auto solve(const Operand& a, const Eigen::MatrixBase<Dense>& b, double tolerance, const Options& options = {})
+    -> Solution<detail::ImageScalar<typename decltype(detail::declared(a).value)::Scalar, Dense>> {
+  return detail::solve_operand(a, b, tolerance, options);
+}
+
+/// The same with given factors, of A or of a matrix near it. No others are made.
+template <class Operand, class Dense, class Scalar>
+auto solve(const Operand& a, const Eigen::MatrixBase<Dense>& b, double tolerance,
+           const Factorization<Scalar>& factors, const Options& options = {}) {
+  return detail::solve_operand(a, b, tolerance, factors, options);
+}
+
+}  // namespace tessera
