@@ -1,6 +1,7 @@
 // From a kernel to an H-matrix.
 #pragma once
 
+#include <cstdint>
 #include <type_traits>
 #include <utility>
 
@@ -15,6 +16,7 @@ struct KernelSource {
   using Scalar = ScalarType;
   EntrySource<Scalar> entries;
   Symmetry symmetry = Symmetry::general;
+  std::uint64_t spaces = 0;  ///< A fingerprint of the spaces of a kernel of elements.
 };
 
 template <class Named, class Kernel>

@@ -27,22 +27,25 @@ class CheckedCross {
     incompressible  ///< The block is better read in full.
   };
 
-  [[gnu::noinline]] CheckedCross(const FarPart<Scalar>& target, const Landmarks& row_marks,
-                                 const Landmarks& col_marks)
+  [[gnu::noinline]] CheckedCross(const FarPart<Scalar>& target, Sheet<Scalar>& sheet,
+                                 const Landmarks& row_marks, const Landmarks& col_marks)
       : target_(target),
-        rows_(target.row.indices()),
-        cols_(target.col.indices()),
+        sheet_(sheet),
+        rows_(sheet.rows()),
+        cols_(sheet.cols()),
         random_(target.budget.seed),
         cross_(
-            rows_.size(), cols_.size(),
+            rows_.size, cols_.size,
             [this](Index i, Vector& row) {
-              target_.entries.read({rows_.data() + i, 1}, cols_, row.data());
+              sheet_.read_row(i, row.data());
+              favour_group(rows_, i, cross_.used_rows());
             },
             [this](Index j, Vector& col) {
-              target_.entries.read(rows_, {cols_.data() + j, 1}, col.data());
+              sheet_.read_col(j, col.data());
+              favour_group(cols_, j, cross_.used_cols());
             }),
-        row_lookout_(target.row, row_marks, target.col),
-        col_lookout_(target.col, col_marks, target.row) {}
+        row_lookout_(rows_, target.row, row_marks, target.col),
+        col_lookout_(cols_, target.col, col_marks, target.row) {}
 
   /// Where crosses converge slowly or checks keep failing, it has the kernel judged, and gives up if that is
   /// rough. Without a `test` it never gives up. If the kernel `is_known_rough` nearby, it does so early, and
@@ -53,18 +56,19 @@ class CheckedCross {
     bool stalled = false;
     const auto should_give_up = [&] { return test != nullptr && (is_known_rough || finds_roughness(*test)); };
     for (Index failures = 0; start != Cross::none; ++failures) {
-      for (Index i = start; i != Cross::none && !is_full() && !stalled; i = cross_.next_row()) {
-        if (!cross_.step(i, goal() / std::sqrt(area()))) break;
-        history_.record(sum().last_update());
-        stalled = history_.is_slow(goal()) && should_give_up();
-        if (sum().last_update() <= goal() / 2) break;
-      }
+      do {
+        for (Index i = start; i != Cross::none && !is_full() && !stalled; i = cross_.next_row()) {
+          if (!cross_.step(i, goal() / std::sqrt(area()))) break;
+          history_.record(sum().last_update());
+          stalled = history_.is_slow(goal()) && should_give_up();
+          if (sum().last_update() <= goal() / 2) break;
+        }
+      } while (!is_hopeless() && !take_stock() && (start = cross_.next_row()) != Cross::none);
       if (is_hopeless()) break;
       if (failures == patience && !stalled) {
         patience *= 2;
         stalled = should_give_up();
       }
-      take_stock();
       // Each failed check shows that the block is irregular, so the next one is more thorough.
       const Index effort = stalled ? 1 : Index{1} << std::min<Index>(failures, 4);
       start = check_scattered_entries(effort);
@@ -92,14 +96,21 @@ class CheckedCross {
   [[gnu::noinline]] BlockRef<Scalar> result(Keeping keeping) {
     // The sample tends to read low, and the residual is not orthogonal to what truncation drops.
     const double spent = 3 * std::min(residual_, goal());
-    if (const auto core = gram_ ? truncate_core(*gram_, target_.budget, spent) : std::nullopt) {
-      return place_factors<Scalar>(left(), right().adjoint(), core->norm, std::hypot(core->error, residual_),
+    const View<const Scalar> left = left_.of_unknowns();
+    const View<const Scalar> right = right_.of_unknowns();
+    const auto core = gram_ ? truncate_core(*gram_, target_.budget, spent) : std::nullopt;
+    if (core) {
+      return place_factors<Scalar>(left, right.adjoint(), core->norm, std::hypot(core->error, residual_),
                                    keeping, view(core->left), view(core->right).adjoint());
     }
-    const LowRank<Scalar> cut = add_and_truncate(LowRank<Scalar>::zero(rows_.size(), cols_.size()),
-                                                 sum().left(), sum().right(), target_.budget, spent);
-    return place_factors<Scalar>(view(cut.left), view(cut.right).adjoint(), cut.norm,
-                                 std::hypot(cut.error, residual_), keeping);
+    const LowRank<Scalar> cut =
+        add_and_truncate(LowRank<Scalar>::zero(left.rows, right.rows), left, right, target_.budget, spent);
+    const double error = std::hypot(cut.error, residual_);
+    if (keeping == Keeping::result && to_double(cut.rank()) >= break_even_rank(left.rows, right.rows)) {
+      return dense_block(product(view(cut.left), view(cut.right).adjoint()),
+                         {error, rounding_error<Scalar>(cut.norm)});
+    }
+    return place_factors<Scalar>(view(cut.left), view(cut.right).adjoint(), cut.norm, error, keeping);
   }
 
  private:
@@ -107,37 +118,49 @@ class CheckedCross {
   using Vector = typename Cross::Vector;
 
   RankOneSum<Scalar>& sum() { return cross_.sum(); }
-  double area() const { return to_double(rows_.size()) * to_double(cols_.size()); }
+  double area() const { return to_double(rows_.size) * to_double(cols_.size); }
   /// The residual at which to stop. Most of the tolerance is left for truncation.
   [[gnu::noinline]] double goal() {
-    return std::max(0.12 * target_.budget.tolerance(sum().norm()), target_.budget.floor / 2);
+    return std::max(0.12 * target_.budget.tolerance(sum().norm()), floor_ / 2);
   }
 
   bool is_full() { return (rank() - 8) * 2 / 3 >= target_.budget.max_rank || is_hopeless(); }
-  bool is_hopeless() { return to_double(rank()) >= break_even_rank(rows_.size(), cols_.size()); }
+  /// Whether the factors are as large as the block, and have cost as much as reading it.
+  bool is_hopeless() {
+    return to_double(rank()) >= break_even_rank(std::max(target_.row.size(), rows_.groups),
+                                                std::max(target_.col.size(), cols_.groups));
+  }
 
-  // The approximation is left() * right()^H, as of the last `take_stock`.
-  View<const Scalar> left() const { return view(left_rows_).transpose(); }
-  View<const Scalar> right() const { return view(right_rows_).transpose(); }
+  /// The other lines of a group that has been read cost nothing more.
+  static void favour_group(const Lines& lines, Index line, typename Cross::Marks& marks) {
+    if (lines.groups == lines.size) return;
+    const Index group = lines.group(line);
+    for (Index i = lines.start(group); i < lines.start(group + 1); ++i) marks.favour(i, 8);
+  }
 
-  /// Prepares for the checks, which read the factors row by row, and finds the true norm.
-  [[gnu::noinline]] void take_stock() {
-    left_rows_ = to_matrix(sum().left().transpose());
-    right_rows_ = to_matrix(sum().right().transpose());
+  /// Prepares for the checks, which read the factors row by row, and finds the true norm. False if the lines
+  /// cancel in the unknowns so much that the crosses have stopped too early.
+  [[gnu::noinline]] bool take_stock() {
+    const double former_goal = goal();
+    left_.assign(sum().left(), rows_, target_.row.size());
+    right_.assign(sum().right(), cols_, target_.col.size());
     row_lookout_.observe(sum().left(), cross_.used_rows());
     col_lookout_.observe(sum().right(), cross_.used_cols());
-    gram_ = GramCore<Scalar>::of(left(), right());
-    sum().set_norm(gram_ ? norm(view(gram_->core)) : product_norm(left(), right()));
+    const bool is_summed = rows_.shares != nullptr;
+    if (is_summed) floor_ = std::max(floor_, floor_factor * rounding_error<Scalar>(sum().norm()));
+    gram_ = GramCore<Scalar>::of(left_.of_unknowns(), right_.of_unknowns());
+    sum().set_norm(gram_ ? norm(view(gram_->core)) : product_norm(left_.of_unknowns(), right_.of_unknowns()));
+    return !is_summed || 2 * goal() >= former_goal || sum().last_update() <= goal();
   }
 
   /// At the largest entry of a cross.
   [[gnu::noinline]] Sign sign_at(Index cross, double surprise) {
     const View<const Scalar> column = sum().left().col(cross);
-    Sign sign{0, target_.col.offset() + cross_.pivot_cols()[to_size(cross)], -1, surprise};
+    Sign sign{0, target_.col.offset() + cols_.owner(cross_.pivot_cols()[to_size(cross)]), -1, surprise};
     for (Index i = 0; i < column.rows; ++i) {
       if (magnitude(column.at(i, 0)) <= sign.size) continue;
       sign.size = magnitude(column.at(i, 0));
-      sign.row = target_.row.offset() + i;
+      sign.row = target_.row.offset() + rows_.owner(i);
     }
     sign.distance = distance_between(row_lookout_.tree(), sign.row, col_lookout_.tree(), sign.col);
     return sign;
@@ -166,23 +189,25 @@ class CheckedCross {
   /// Estimates the residual from a few entries of every row and every column.
   [[gnu::noinline]] Index check_scattered_entries(Index effort) {
     const auto dot = kernels<Scalar>().dot;
-    const Index side = 2 + effort;
-    Vector residuals(side * (std::max(rows_.size(), cols_.size()) + side));
-    Index count = 0;
+    List<Scalar> residuals;
     Index worst_row = Cross::none;
     double worst = 0;
-    target_.for_each_scattered_sample(side, random_, [&](const Index* i, const Index* j, View<Scalar> tile) {
-      for (Index q = 0; q < tile.cols; ++q) {
-        for (Index p = 0; p < tile.rows; ++p) {
-          const Scalar own = residuals[count++] =
-              tile.at(p, q) - dot(right().row(j[q]).data, left().row(i[p]).data, rank());
-          if (magnitude(own) <= worst || cross_.used_rows()[i[p]]) continue;
-          worst = magnitude(own);
-          worst_row = i[p];
+    const auto visit = [&](const List<Index>& rows, const List<Index>& cols, View<Scalar> tile) {
+      const Scalar* entry = tile.data;
+      for (const Index j : cols) {
+        for (const Index i : rows) {
+          const double own =
+              magnitude(residuals.push_back(*entry++ - dot(right_.line(j), left_.line(i), rank())));
+          if (own <= worst || cross_.used_rows()[i]) continue;
+          worst = own;
+          worst_row = i;
         }
       }
-    });
-    residual_ = norm(view(residuals).middle_rows(0, count)) * std::sqrt(area() / to_double(count));
+    };
+    sheet_.for_each_scattered_sample(2 + effort, random_, visit);
+    const Index count = to_index(residuals.size());
+    residual_ =
+        norm(View<Scalar>::by_rows(residuals.begin(), 1, count)) * std::sqrt(area() / to_double(count));
     return residual_ > goal() && worst > goal() / std::sqrt(area()) ? worst_row : Cross::none;
   }
 
@@ -208,44 +233,37 @@ class CheckedCross {
 
   /// Reads the entries between the extreme points of the two clusters.
   [[gnu::noinline]] Index check_extremes() {
-    const auto pick = [](List<Index>& places, const Indices& indices, const Matrix<Scalar>& factor_rows) {
-      Matrix<Scalar> picked(factor_rows.rows(), to_index(places.size()));
-      for (Index k = 0; k < picked.cols(); ++k) {
-        Index& place = places[to_size(k)];
-        std::copy_n(view(factor_rows).col(place).data, picked.rows(), view(picked).col(k).data);
-        place = indices[place];
-      }
-      return picked;
-    };
-    const List<Index> places = row_lookout_.extremes();
-    List<Index> rows = places;
-    List<Index> cols = col_lookout_.extremes();
-    const Matrix<Scalar> own_left = pick(rows, rows_, left_rows_);
-    const Matrix<Scalar> own_right = pick(cols, cols_, right_rows_);
-    Matrix<Scalar> tile = target_.entries.read(as_indices(rows), as_indices(cols));
-    add_product(view(tile), Scalar(-1), view(own_left).transpose(), view(own_right).conjugate());
+    const List<Index> rows = row_lookout_.extremes();
+    const List<Index> cols = col_lookout_.extremes();
+    Matrix<Scalar> tile(to_index(rows.size()), to_index(cols.size()));
+    sheet_.read(rows, cols, tile.data());
+    add_product(view(tile), Scalar(-1), view(left_.lines(rows)).transpose(),
+                view(right_.lines(cols)).conjugate());
     const double size = norm(view(tile));
     residual_ = std::max(residual_, size);
     if (size <= goal()) return Cross::none;
     Index worst = 0;
     for (Index k = 1; k < tile.size(); ++k)
       worst = magnitude(tile.data()[k]) > magnitude(tile.data()[worst]) ? k : worst;
-    return places[to_size(worst % tile.rows())];
+    return rows[to_size(worst % tile.rows())];
   }
 
   const FarPart<Scalar>& target_;
-  Indices rows_;
-  Indices cols_;
+  Sheet<Scalar>& sheet_;
+  const Lines& rows_;
+  const Lines& cols_;
   Random random_;
   Cross cross_;
   History history_;
   Sign sign_;
   Lookout row_lookout_;
   Lookout col_lookout_;
-  Matrix<Scalar> left_rows_;  ///< Row i of the left factor is its column i.
-  Matrix<Scalar> right_rows_;
+  // The approximation is left right^H, as of the last `take_stock`.
+  SheetFactor<Scalar> left_;
+  SheetFactor<Scalar> right_;
   std::optional<GramCore<Scalar>> gram_;
-  double residual_ = 0;  ///< The estimated norm of the residual.
+  double floor_ = target_.budget.floor;  ///< The least tolerance, given the rounding in the sheet.
+  double residual_ = 0;                  ///< The estimated norm of the residual.
 };
 
 }  // namespace tessera::detail

@@ -6,9 +6,9 @@
 #include <type_traits>
 #include <utility>
 
+#include "tessera/assembly/sheet.hpp"
 #include "tessera/core/errors.hpp"
-#include "tessera/core/list.hpp"
-#include "tessera/dense/arithmetic.hpp"
+#include "tessera/core/shared.hpp"
 #include "tessera/tree/cluster.hpp"
 
 namespace tessera::detail {
@@ -38,14 +38,17 @@ template <class Kernel>
 inline constexpr bool is_entry_kernel = std::is_invocable_v<const InnerKernel<Kernel>&, Index, Index>;
 
 template <class Kernel, class Scalar>
+inline constexpr bool is_block_kernel =
+    std::is_invocable_v<const InnerKernel<Kernel>&, Indices, Indices, Eigen::Ref<Eigen::MatrixX<Scalar>>&>;
+
+template <class Kernel, class Scalar>
 constexpr bool is_kernel() {
   if constexpr (!is_scalar<Scalar>) {
     return false;
   } else if constexpr (is_entry_kernel<Kernel>) {
     return std::is_constructible_v<Scalar, std::invoke_result_t<const InnerKernel<Kernel>&, Index, Index>>;
   } else {
-    return std::is_invocable_v<const InnerKernel<Kernel>&, Indices, Indices,
-                               Eigen::Ref<Eigen::MatrixX<Scalar>>&>;
+    return is_block_kernel<Kernel, Scalar>;
   }
 }
 
@@ -60,62 +63,118 @@ struct KernelScalar<Named, Kernel, true> {
   using Type = std::conditional_t<is_scalar<Entry>, Entry, double>;
 };
 
-/// A list of indices in the user's numbering, as a kernel takes it.
-inline Indices as_indices(const List<Index>& list) { return {list.begin(), to_index(list.size())}; }
+/// A factor for each of the user's indices.
+using LineFactor = FunctionRef<double(Index)>;
+struct LineFactors {
+  LineFactor row;
+  LineFactor col;
+};
 
-/// The entries of one block, by the user's indices.
+/// The kernel of one leaf, whatever its type.
 template <class Scalar>
-class Entries {
+class KernelReader {
  public:
   using Output = Eigen::Map<Matrix<Scalar>>;
 
-  template <class Kernel>
-  Entries(const Kernel& kernel, const Cluster& row, const Cluster& col) {
-    const auto inner = std::make_shared<const InnerKernel<Kernel>>(kernel_for_block(kernel, row, col));
-    fill_ = [inner](const Indices& rows, const Indices& cols, Output& out) {
-      if constexpr (is_entry_kernel<Kernel>) {
-        // Through plain pointers, since this loop is compiled with the user's flags, which may be -O0.
-        const InnerKernel<Kernel>& entry = *inner;
-        const Index* const first = rows.data();
-        const Index* const last = first + rows.size();
-        Scalar* next = out.data();
-        for (Index k = 0; k < cols.size(); ++k) {
-          const Index j = cols[k];
-          for (const Index* i = first; i != last; ++i)
-            *next++ = static_cast<Scalar>(entry(Index{*i}, Index{j}));
-        }
-      } else if constexpr (Eigen::MatrixX<Scalar>::IsRowMajor) {
-        // The user's matrices lie by rows under EIGEN_DEFAULT_TO_ROW_MAJOR, and the library's never do.
-        Eigen::MatrixX<Scalar> by_rows = Eigen::MatrixX<Scalar>::Zero(rows.size(), cols.size());
-        Eigen::Ref<Eigen::MatrixX<Scalar>> ref(by_rows);
-        (*inner)(rows, cols, ref);
-        out = by_rows;
-      } else {
-        out.setZero();
-        Eigen::Ref<Eigen::MatrixX<Scalar>> ref(out);
-        (*inner)(rows, cols, ref);
-      }
-    };
+  KernelReader() = default;
+  KernelReader(const KernelReader&) = delete;
+  KernelReader& operator=(const KernelReader&) = delete;
+  virtual ~KernelReader() = default;
+
+  /// Neither list is empty.
+  virtual void fill(const Indices& rows, const Indices& cols, Output& out) const = 0;
+  /// The sheet of a part of the leaf, with its lines times any `factors`. Null if that is the part itself.
+  virtual std::unique_ptr<Sheet<Scalar>> sheet(const Cluster& /*row*/, const Cluster& /*col*/,
+                                               const LineFactors* /*factors*/) const {
+    return nullptr;
+  }
+};
+
+template <class Scalar, class Reader, class... Arguments>
+Shared<const KernelReader<Scalar>> share_reader(Arguments&&... arguments) {
+  // Through a pointer to the base, so that the counting is compiled once for all kernels.
+  const KernelReader<Scalar>* reader = new Reader(std::forward<Arguments>(arguments)...);
+  return std::shared_ptr<const KernelReader<Scalar>>(reader);
+}
+
+template <class Scalar, class Kernel>
+class EntryByEntry final : public KernelReader<Scalar> {
+ public:
+  EntryByEntry(const Kernel& kernel, const Cluster& row, const Cluster& col)
+      : inner_(kernel_for_block(kernel, row, col)) {}
+
+  void fill(const Indices& rows, const Indices& cols, Eigen::Map<Matrix<Scalar>>& out) const override {
+    // Through plain pointers, since this loop is compiled with the user's flags, which may be -O0.
+    const Index* const first = rows.data();
+    const Index* const last = first + rows.size();
+    Scalar* next = out.data();
+    for (Index k = 0; k < cols.size(); ++k) {
+      const Index j = cols[k];
+      for (const Index* i = first; i != last; ++i) *next++ = static_cast<Scalar>(inner_(Index{*i}, Index{j}));
+    }
   }
 
-  /// The same entries, each times `factor(row, column)`. Both must outlive the result.
-  Entries times(FunctionRef<double(Index, Index)> factor) const {
+ private:
+  InnerKernel<Kernel> inner_;
+};
+
+template <class Scalar, class Kernel>
+class BlockByBlock final : public KernelReader<Scalar> {
+ public:
+  BlockByBlock(const Kernel& kernel, const Cluster& row, const Cluster& col)
+      : inner_(kernel_for_block(kernel, row, col)) {}
+
+  void fill(const Indices& rows, const Indices& cols, Eigen::Map<Matrix<Scalar>>& out) const override {
+    if constexpr (Eigen::MatrixX<Scalar>::IsRowMajor) {
+      // The user's matrices lie by rows under EIGEN_DEFAULT_TO_ROW_MAJOR, and the library's never do.
+      Eigen::MatrixX<Scalar> by_rows = Eigen::MatrixX<Scalar>::Zero(out.rows(), out.cols());
+      Eigen::Ref<Eigen::MatrixX<Scalar>> ref(by_rows);
+      inner_(rows, cols, ref);
+      out = by_rows;
+    } else {
+      set_zero(view(out));
+      Eigen::Ref<Eigen::MatrixX<Scalar>> ref(out);
+      inner_(rows, cols, ref);
+    }
+  }
+
+ private:
+  InnerKernel<Kernel> inner_;
+};
+
+/// The entries of one leaf, by the user's indices.
+template <class Scalar>
+class Entries {
+ public:
+  explicit Entries(Shared<const KernelReader<Scalar>> reader) : reader_(std::move(reader)) {}
+
+  template <class Kernel>
+  Entries(const Kernel& kernel, const Cluster& row, const Cluster& col)
+      : reader_(share_reader<Scalar, std::conditional_t<is_entry_kernel<Kernel>, EntryByEntry<Scalar, Kernel>,
+                                                        BlockByBlock<Scalar, Kernel>>>(kernel, row, col)) {}
+
+  /// The kernel's entries, each times the factors of its row and column, which must outlive the result.
+  Entries times(const LineFactors& factors) const {
     Entries result = *this;
-    result.fill_ = [this, factor](const Indices& rows, const Indices& cols, Output& out) {
-      read(rows, cols, out.data());
-      for (Index j = 0; j < cols.size(); ++j) {
-        for (Index i = 0; i < rows.size(); ++i)
-          out(i, j) *= static_cast<RealOf<Scalar>>(factor(rows[i], cols[j]));
-      }
-    };
+    result.factors_ = &factors;
     return result;
+  }
+
+  /// The sheet of a part of the leaf, or null if that is the part itself.
+  std::unique_ptr<Sheet<Scalar>> sheet(const Cluster& row, const Cluster& col) const {
+    return reader_->sheet(row, col, factors_);
   }
 
   /// Writes rows x cols entries to `data`, column by column.
   [[gnu::noinline]] void read(const Indices& rows, const Indices& cols, Scalar* data) const {
-    Output out(data, rows.size(), cols.size());
+    Eigen::Map<Matrix<Scalar>> out(data, rows.size(), cols.size());
     if (out.size() == 0) return;
-    fill_(rows, cols, out);
+    reader_->fill(rows, cols, out);
+    for (Index j = 0; factors_ != nullptr && j < cols.size(); ++j) {
+      const double factor = factors_->col(cols[j]);
+      for (Index i = 0; i < rows.size(); ++i)
+        out(i, j) *= static_cast<RealOf<Scalar>>(factors_->row(rows[i]) * factor);
+    }
     if (is_finite(squared_norm(data, out.size()))) return;
     for (Index k = 0; k < out.size(); ++k) {
       const Index i = k % out.rows();
@@ -135,7 +194,41 @@ class Entries {
   }
 
  private:
-  std::function<void(const Indices&, const Indices&, Output&)> fill_;
+  Shared<const KernelReader<Scalar>> reader_;
+  const LineFactors* factors_ = nullptr;
+};
+
+/// The sheet of a block that is its own.
+template <class Scalar>
+class PlainSheet final : public Sheet<Scalar> {
+ public:
+  /// The `centres` are those of the two trees.
+  PlainSheet(const Entries<Scalar>& entries, const Cluster& row, const Matrix<double>& row_centres,
+             const Cluster& col, const Matrix<double>& col_centres)
+      : entries_(entries), row_indices_(row.indices()), col_indices_(col.indices()) {
+    this->set_lines({row.size(), row.size(), &row_centres, row_indices_.data()},
+                    {col.size(), col.size(), &col_centres, col_indices_.data()});
+  }
+
+  void read_row(Index i, Scalar* out) override {
+    entries_.read({row_indices_.data() + i, 1}, col_indices_, out);
+  }
+  void read_col(Index j, Scalar* out) override {
+    entries_.read(row_indices_, {col_indices_.data() + j, 1}, out);
+  }
+  void read(const List<Index>& rows, const List<Index>& cols, Scalar* out) override {
+    picks_.clear();
+    for (const Index i : rows) picks_.push_back(row_indices_[i]);
+    for (const Index j : cols) picks_.push_back(col_indices_[j]);
+    const Index height = to_index(rows.size());
+    entries_.read({picks_.begin(), height}, {picks_.begin() + height, to_index(cols.size())}, out);
+  }
+
+ private:
+  const Entries<Scalar>& entries_;
+  Indices row_indices_;
+  Indices col_indices_;
+  List<Index> picks_;
 };
 
 /// Gives the entries of a leaf of the partition.

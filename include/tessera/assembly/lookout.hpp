@@ -4,26 +4,26 @@
 #include <algorithm>
 
 #include "tessera/assembly/landmarks.hpp"
-#include "tessera/dense/arithmetic.hpp"
+#include "tessera/assembly/sheet.hpp"
 
 namespace tessera::detail {
 
-/// Picks rows of a block, or columns, in which an error could hide from a random sample. They are places
-/// within the block, and none has been a pivot.
+/// Picks rows of a sheet, or columns, in which an error could hide from a random sample. None has been a
+/// pivot.
 class Lookout {
  public:
-  /// For the lines of `cluster`, in its block with `other`.
-  [[gnu::noinline]] Lookout(const Cluster& cluster, const Landmarks& marks, const Cluster& other)
-      : cluster_(cluster), marks_(marks), distances_(cluster.size()), sizes_(cluster.size()) {
+  /// For the `lines` of `cluster`, in its block with `other`.
+  [[gnu::noinline]] Lookout(const Lines& lines, const Cluster& cluster, const Landmarks& marks,
+                            const Cluster& other)
+      : lines_(lines), cluster_(cluster), marks_(marks), distances_(lines.size), sizes_(lines.size) {
     // To the box of the other cluster, in units that only serve to sort them.
-    std::fill_n(distances_.data(), cluster.size(), 0.0);
+    std::fill_n(distances_.data(), lines.size, 0.0);
     const double unit = normaliser<double>(cluster.diameter() + other.diameter());
-    const Indices members = cluster.indices();
     for (Index d = 0; d < std::min(marks.tree().dimension(), other.lower().size()); ++d) {
       const double lower = other.lower()[d];
       const double upper = other.upper()[d];
-      for (Index i = 0; i < members.size(); ++i) {
-        const double x = marks.tree().centres()(d, members[i]);
+      for (Index i = 0; i < lines.size; ++i) {
+        const double x = (*lines.centres)(d, lines.anchors[i]);
         distances_[i] =
             std::min(distances_[i] + square(unit * (x - std::min(std::max(x, lower), upper))), never / 2);
       }
@@ -61,7 +61,7 @@ class Lookout {
   }
 
   /// Whether the approximation has lines of zeros.
-  bool is_sparse() const { return support_ < cluster_.size(); }
+  bool is_sparse() const { return support_ < lines_.size; }
 
   /// Lines to read whole: the outposts, and those that the approximation has left near zero. With an `effort`
   /// above 1, or in a sparse block, also the nearest. If only a few lines are not zero, those too: the edge
@@ -69,7 +69,7 @@ class Lookout {
   [[gnu::noinline]] List<Index> suspects(Index effort) const {
     List<Index> picks;
     marks_.add_outposts(cluster_, picks);
-    drop_used(picks);
+    to_unused_lines(picks);
     const bool is_irregular = effort > 1 || is_sparse();
     if (is_irregular) pick_smallest(distances_, effort, picks);
     if (is_irregular || has_faint_line_) pick_smallest(sizes_, effort, picks);
@@ -79,25 +79,28 @@ class Lookout {
     return picks;
   }
 
-  /// The landmarks, and a quarter as many of the nearest lines.
+  /// The landmarks, and a quarter as many of the nearest groups, with all lines of their groups.
   [[gnu::noinline]] List<Index> extremes() const {
     List<Index> picks = marks_.of(cluster_);
-    drop_used(picks);
+    to_unused_lines(picks);
     Eigen::VectorXd keys = distances_;
     for (const Index i : picks) keys[i] = never;
-    pick_smallest(keys, 1 + to_index(picks.size()) / 4, picks);
-    return picks;
+    pick_smallest(keys, 1 + to_index(picks.size()) / 4 * lines_.size / lines_.groups, picks);
+    return lines_.widened(picks);
   }
 
  private:
-  void drop_used(List<Index>& picks) const {
+  /// Turns the places of unknowns into their outermost lines, and drops those that are used.
+  void to_unused_lines(List<Index>& picks) const {
     std::size_t kept = 0;
-    for (const Index i : picks) {
+    for (const Index place : picks) {
+      const Index i = lines_.line_at(place);
       if (sizes_[i] != never) picks[kept++] = i;
     }
     while (picks.size() > kept) picks.pop_back();
   }
 
+  const Lines& lines_;
   const Cluster& cluster_;
   const Landmarks& marks_;
   Eigen::VectorXd distances_;  ///< `never` where a line is used.

@@ -94,11 +94,16 @@ class Sampler {
     const Index rows = target.row.size();
     const Index cols = target.col.size();
     Draft<Scalar> result{{}, Basis::all_entries, approach.keeping};
+    const std::unique_ptr<Sheet<Scalar>> local =
+        approach.reads_all ? nullptr : target.entries.sheet(target.row, target.col);
+    PlainSheet<Scalar> plain(target.entries, target.row, row_marks_.tree().centres(), target.col,
+                             col_marks().tree().centres());
+    Sheet<Scalar>& sheet = local ? *local : plain;
     // Where the crosses and the checks would read most entries anyway, reading all makes the error certain.
-    if (!approach.reads_all &&
-        break_even_rank(rows, cols) > 1.2 * to_double(target.budget.expected_rank + 8)) {
+    if (!approach.reads_all && break_even_rank(sheet.rows().groups, sheet.cols().groups) >
+                                   1.2 * to_double(target.budget.expected_rank + 8)) {
       using Outcome = typename CheckedCross<Scalar>::Outcome;
-      CheckedCross<Scalar> cross(target, row_marks_, col_marks());
+      CheckedCross<Scalar> cross(target, sheet, row_marks_, col_marks());
       const Outcome outcome = cross.run(target.may_split() ? &test_ : nullptr, approach.is_known_rough);
       result.sign = cross.sign();
       result.entries_read = to_double(cross.rank() + 5) * to_double(rows + cols);
@@ -123,10 +128,15 @@ class Sampler {
   /// A draft of the lifted block, which is allowed the error of the block itself, whose norm is `norm`.
   [[gnu::noinline]] Draft<Scalar> lifted_draft(const FarPart<Scalar>& target, const Lifts& lifts, double norm,
                                                const Approach& approach) const {
-    const auto factor = [&](Index i, Index j) {
-      return lifts.factor(row_marks_.tree().position(i), col_marks().tree().position(j));
+    const double corner = lifts.factor(target.row.offset(), target.col.offset());
+    const auto of_row = [&](Index i) {
+      return lifts.factor(row_marks_.tree().position(i), target.col.offset());
     };
-    const Entries<Scalar> entries = target.entries.times(factor);
+    const auto of_col = [&](Index j) {
+      return lifts.factor(target.row.offset(), col_marks().tree().position(j)) / corner;
+    };
+    const LineFactors factors{of_row, of_col};
+    const Entries<Scalar> entries = target.entries.times(factors);
     FarPart<Scalar> lifted{entries, target.row, target.col, target.budget};
     lifted.budget.relative_cap = target.budget.relative * norm;
     Draft<Scalar> result = plain_draft(lifted, approach);

@@ -18,11 +18,15 @@ class CrossApproximation {
 
   /// Which rows, or columns, have been used.
   struct Marks {
-    Eigen::VectorX<RealOf<Scalar>> open;  ///< 0 where used, and 1 elsewhere.
+    Eigen::VectorX<RealOf<Scalar>> open;  ///< 0 where used, 1 elsewhere, and more where favoured.
 
     explicit Marks(Index size) : open(Eigen::VectorX<RealOf<Scalar>>::Ones(size)) {}
     bool operator[](Index i) const { return open[i] == 0; }
     void set(Index i) { open[i] = 0; }
+    /// Lets a line be the pivot unless another is `factor` times as large.
+    void favour(Index i, double factor) {
+      if (open[i] != 0) open[i] = static_cast<RealOf<Scalar>>(factor);
+    }
   };
 
   CrossApproximation(Index rows, Index cols, Fetch row, Fetch col)
@@ -35,8 +39,8 @@ class CrossApproximation {
         used_cols_(cols) {}
 
   RankOneSum<Scalar>& sum() { return sum_; }
-  const Marks& used_rows() const { return used_rows_; }
-  const Marks& used_cols() const { return used_cols_; }
+  Marks& used_rows() { return used_rows_; }
+  Marks& used_cols() { return used_cols_; }
   /// The column of each cross.
   const List<Index>& pivot_cols() const { return pivot_cols_; }
 
@@ -95,7 +99,7 @@ class CrossApproximation {
     Index best = none;
     RealOf<Scalar> best_size = -1;
     for (Index i = start; i < (most > 0 ? start + run : x.size()); ++i) {
-      const auto size = std::abs(std::real(x[i])) + std::abs(std::imag(x[i]));
+      const auto size = (std::abs(std::real(x[i])) + std::abs(std::imag(x[i]))) * marks.open[i];
       if (size > best_size && !marks[i]) {
         best = i;
         best_size = size;

@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "tessera/assembly/assemble.hpp"
+#include "tessera/assembly/assemble_elements.hpp"
 #include "tessera/mpi/exchange.hpp"
 #include "tessera/mpi/hmatrix.hpp"
 
@@ -36,8 +36,8 @@ DistributedData<Scalar> assemble_tiles(const std::shared_ptr<const Communicator>
                                        const Partition& partition, const KernelSource<Scalar>& kernel,
                                        const Accuracy& accuracy, const Options& options) {
   ranks->require_same(hash(fingerprint_of(partition, accuracy, options), sizeof(Scalar), is_complex<Scalar>,
-                           kernel.symmetry, options.read_every_entry),
-                      "blocks, kind of kernel, accuracy, seed and read_every_entry");
+                           kernel.symmetry, kernel.spaces, options.read_every_entry),
+                      "blocks, spaces, kind of kernel, accuracy, seed and read_every_entry");
   const auto layout = std::make_shared<const Layout>(partition, ranks->size());
   const List<BlockCluster> places = layout->blocks(layout->owned_by(ranks->rank()));
   std::vector<Tile<Scalar>> tiles(places.size());
@@ -89,6 +89,30 @@ auto assemble(MPI_Comm communicator, const Eigen::MatrixBase<Points>& points, co
   };
   return detail::assemble_across(communicator, make_blocks, detail::source_of<Scalar>(kernel), accuracy,
                                  options);
+}
+
+/// As `tessera::assemble_elements`, across the ranks of `communicator`, which is duplicated. All ranks call
+/// it with the same spaces, blocks, accuracy and seed, and with a kernel that can give any pair of elements.
+template <class Scalar = double, class Real, class Kernel>
+HMatrix<Scalar> assemble_elements(MPI_Comm communicator, const Space& test, const Space& trial,
+                                  const BlockClusterTree<Real>& blocks, const Kernel& kernel,
+                                  const Accuracy& accuracy, const Options& options = {}) {
+  const auto make_blocks = [&] {
+    detail::require_trees_of(test, trial, detail::Access::partition(blocks));
+    return blocks;
+  };
+  return detail::assemble_across(communicator, make_blocks,
+                                 detail::element_source<Scalar>(test, trial, kernel), accuracy, options);
+}
+
+/// The same on the default blocks.
+template <class Scalar = double, class Kernel>
+HMatrix<Scalar> assemble_elements(MPI_Comm communicator, const Space& test, const Space& trial,
+                                  const Kernel& kernel, const Accuracy& accuracy,
+                                  const Options& options = {}) {
+  const auto make_blocks = [&] { return BlockClusterTree(test.tree(), trial.tree()); };
+  return detail::assemble_across(communicator, make_blocks,
+                                 detail::element_source<Scalar>(test, trial, kernel), accuracy, options);
 }
 
 }  // namespace mpi

@@ -186,6 +186,7 @@ TreePointer make_tree(const Corners& lower, const Corners& upper, const ClusterO
 
 /// Opens the public classes to the layers below them.
 struct Access;
+struct TreeAccess;
 
 }  // namespace detail
 
@@ -215,11 +216,18 @@ class ClusterTree {
  private:
   template <class>
   friend class BlockClusterTree;
+  friend struct detail::TreeAccess;
+
+  explicit ClusterTree(detail::TreePointer tree) : tree_(std::move(tree)) {}
 
   detail::TreePointer tree_;
 };
 
 template <class Points, class... Rest>
 ClusterTree(const Eigen::MatrixBase<Points>&, const Rest&...) -> ClusterTree<typename Points::Scalar>;
+
+struct detail::TreeAccess {
+  static ClusterTree<> handle(TreePointer tree) { return ClusterTree<>(std::move(tree)); }
+};
 
 }  // namespace tessera

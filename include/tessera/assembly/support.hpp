@@ -1,0 +1,71 @@
+// The elements under some unknowns.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+#include "tessera/assembly/local_map.hpp"
+#include "tessera/assembly/sheet.hpp"
+
+namespace tessera::detail {
+
+/// The elements under a list of unknowns, each once, and the shares of their local functions in the unknowns.
+/// The line of a share is a slot: `locals * k + l` for local function l of `elements[k]`, which is its row or
+/// column in what a kernel writes for these elements. Its place is that of the unknown in the list.
+struct Support {
+  Index locals;
+  List<Index> elements;
+  List<Share> shares;  ///< By rising slot.
+  List<Index> starts;  ///< The first share of each slot, and then their number.
+
+  [[gnu::noinline]] Support(const LocalMap& map, const Indices& unknowns) : locals(map.locals()) {
+    Index count = 0;
+    for (const Index i : unknowns) count += map.pieces_of(i).end() - map.pieces_of(i).begin();
+    Scratch scratch;
+    auto* unsorted = scratch.array<Share>(count);
+    Numbering numbering(count, scratch);
+    elements.reserve(to_size(count));
+    for (Index place = 0, k = 0; place < unknowns.size(); ++place) {
+      for (const Piece& piece : map.pieces_of(unknowns[place]))
+        unsorted[k++] = {locals * numbering.number(piece.element, elements) + piece.local, place,
+                         piece.weight};
+    }
+    starts = List<Index>(to_size(slots()) + 1);
+    for (Index k = 0; k < count; ++k) ++starts[to_size(unsorted[k].line)];
+    for (std::size_t slot = 1; slot < starts.size(); ++slot) starts[slot] += starts[slot - 1];
+    shares = List<Share>(to_size(count));
+    for (Index k = count; k-- > 0;) shares[to_size(--starts[to_size(unsorted[k].line)])] = unsorted[k];
+  }
+
+  Index size() const { return to_index(elements.size()); }
+  Index slots() const { return locals * size(); }
+  /// The first share of the elements from number k on.
+  const Share* shares_from(Index k) const { return shares.begin() + starts[to_size(locals * k)]; }
+
+ private:
+  /// A hash table of the places of elements in a list.
+  class Numbering {
+   public:
+    Numbering(Index most, Scratch& scratch) {
+      while (mask_ < 2 * to_size(most)) mask_ = 2 * mask_ + 1;
+      table_ = scratch.array<Index>(to_index(mask_ + 1));
+      std::fill_n(table_, mask_ + 1, Index{-1});
+    }
+
+    /// Appends `element` to `list` if it is new.
+    Index number(Index element, List<Index>& list) {
+      auto k = static_cast<std::size_t>(static_cast<std::uint64_t>(element) * 0x9E3779B97F4A7C15U >> 32U);
+      for (; table_[k & mask_] >= 0; ++k) {
+        if (list[to_size(table_[k & mask_])] == element) return table_[k & mask_];
+      }
+      list.push_back(element);
+      return table_[k & mask_] = to_index(list.size()) - 1;
+    }
+
+   private:
+    std::size_t mask_ = 1;
+    Index* table_;
+  };
+};
+
+}  // namespace tessera::detail
