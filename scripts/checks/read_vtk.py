@@ -18,6 +18,7 @@ ORDINARY = {
     "metadata_2": [3.0, 4.0],
     "\N{GREEK SMALL LETTER SIGMA}": [5.0, 6.0],
 }
+ON_VERTICES = {"metadata": [1.0, 2.0, 3.0, 4.0], "potential": [5.0, 6.0, 7.0, 0.1]}
 NOT_FINITE = {**ORDINARY, "gaps": [math.nan, 1 / 3], "poles": [math.inf, -math.inf]}
 
 
@@ -30,10 +31,12 @@ def reads_back(path: Path, expected: dict[str, list[float]]) -> bool:
         (grid.GetCellType(i), [grid.GetPoint(grid.GetCell(i).GetPointId(k)) for k in range(3)])
         for i in range(grid.GetNumberOfCells())
     ]
-    arrays = [grid.GetCellData().GetArray(k) for k in range(grid.GetCellData().GetNumberOfArrays())]
-    fields = {array.GetName(): [array.GetValue(i) for i in range(array.GetNumberOfValues())] for array in arrays}
+    fields = []
+    for data in (grid.GetCellData(), grid.GetPointData()):
+        arrays = [data.GetArray(k) for k in range(data.GetNumberOfArrays())]
+        fields.append({one.GetName(): [one.GetValue(i) for i in range(one.GetNumberOfValues())] for one in arrays})
     # As text, NaN equals NaN.
-    same = cells == CELLS and repr(fields) == repr(expected)
+    same = cells == CELLS and repr(fields) == repr([expected, ON_VERTICES])
     print(f"VTK reads {path.name} back." if same else f"VTK reads {path.name} as {cells} with {fields}")
     return same
 

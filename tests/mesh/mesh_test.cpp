@@ -258,5 +258,26 @@ TEST_CASE("A VTK file holds the triangles and their values", "[mesh]") {
                   tessera::InvalidArgument);
 }
 
+TEST_CASE("A VTK file holds values on vertices, also where there are as many as triangles", "[mesh]") {
+  const Folder folder;
+  const Eigen::Vector4d four(5, 6, 7, 8);
+  const std::string values = " 4\nSCALARS u double 1\nLOOKUP_TABLE default\n5\n6\n7\n8\n";
+  write_vtk(tessera::bem::plate(1), {{"u", four}, {"u", Eigen::Vector2d(1, 2)}}, folder / "a.vtk");
+  CHECK_THAT(bytes_of(folder / "a.vtk"),
+             mentions("CELL_DATA 2\nSCALARS u double 1\nLOOKUP_TABLE default\n1\n2\nPOINT_DATA" + values));
+  CHECK_ERROR(write_vtk(tessera::bem::plate(1), {{"u", Eigen::Vector3d(1, 2, 3)}}, folder / "a.vtk"),
+              tessera::InvalidArgument, "or 4, one for each vertex, but \"u\" has 3");
+  CHECK_ERROR(write_vtk(tessera::bem::plate(1), {}, {{"u", Eigen::Vector2d(1, 2)}}, folder / "a.vtk"),
+              tessera::InvalidArgument, "4 values, one for each vertex");
+
+  const Mesh tetrahedron(in_cube(4, 3), Eigen::MatrixXi{{0, 2, 1}, {0, 1, 3}, {1, 2, 3}, {2, 0, 3}});
+  write_vtk(tetrahedron, {{"u", four}}, folder / "a.vtk");
+  CHECK_THAT(bytes_of(folder / "a.vtk"), mentions("CELL_DATA" + values) && !mentions("POINT_DATA"));
+  write_vtk(tetrahedron, {}, {{"u", four}}, folder / "a.vtk");
+  CHECK_THAT(bytes_of(folder / "a.vtk"), mentions("POINT_DATA" + values) && !mentions("CELL_DATA"));
+  write_vtk(tetrahedron, {}, {{"u", four * HUGE_VAL}}, folder / "a.vtk");
+  CHECK_THAT(bytes_of(folder / "a.vtk"), mentions("\nBINARY\n"));
+}
+
 }  // namespace
 }  // namespace test

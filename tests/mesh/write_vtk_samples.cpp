@@ -11,7 +11,9 @@ int main(int argc, char** argv) {
                                              {"100%41", Eigen::Vector2d(Limits::max(), Limits::denorm_min())},
                                              {"metadata", Eigen::Vector2d(1, 2)},
                                              {"metadata", Eigen::Vector2d(3, 4)},
-                                             {"\xCF\x83", Eigen::Vector2d(5, 6)}};
+                                             {"\xCF\x83", Eigen::Vector2d(5, 6)},
+                                             {"metadata", Eigen::Vector4d(1, 2, 3, 4)},
+                                             {"potential", Eigen::Vector4d(5, 6, 7, 0.1)}};
   write_vtk(tessera::bem::plate(1), fields, folder / "ordinary.vtk");
   fields.emplace_back("gaps", Eigen::Vector2d(Limits::quiet_NaN(), 1.0 / 3));
   fields.emplace_back("poles", Eigen::Vector2d(Limits::infinity(), -Limits::infinity()));

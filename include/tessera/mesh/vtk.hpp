@@ -1,4 +1,4 @@
-// Writes a mesh with values on its triangles, for ParaView.
+// Writes a mesh with values on its triangles and vertices, for ParaView.
 #pragma once
 
 #include <algorithm>
@@ -19,7 +19,7 @@
 namespace tessera {
 namespace bem {
 
-/// A name, and one value for each triangle.
+/// A name, and one value for each triangle, or for each vertex.
 using Field = std::pair<std::string, Eigen::VectorXd>;
 
 }  // namespace bem
@@ -91,23 +91,43 @@ inline std::string vtk_name(std::string_view name, std::set<std::string>& taken)
                                 name.substr(0, 40), "...\" takes ", unique.size()));
 }
 
+/// Throws unless each field has a name and `count` values. Returns whether all are finite.
+inline bool check_fields(const std::vector<bem::Field>& fields, Index count, const char* place) {
+  bool finite = true;
+  for (const auto& [name, values] : fields) {
+    if (name.empty() || values.size() != count) {
+      throw InvalidArgument(message("a field needs a name and ", count, " values, one for each ", place,
+                                    ", but \"", name, "\" has ", values.size()));
+    }
+    finite = finite && std::all_of(values.begin(), values.end(), is_finite<double>);
+  }
+  return finite;
+}
+
+/// Unless told otherwise, the reader passes over all SCALARS but the first. It reads every array of a FIELD.
+inline void write_fields(VtkStream& out, const char* section, const std::vector<bem::Field>& fields) {
+  std::set<std::string> taken;
+  for (std::size_t k = 0; k < fields.size(); ++k) {
+    const std::string name = vtk_name(fields[k].first, taken);
+    const Index count = fields[k].second.size();
+    if (k == 0) out.keywords(section, ' ', count, "\nSCALARS ", name, " double 1\nLOOKUP_TABLE default");
+    if (k == 1) out.keywords("FIELD FieldData ", fields.size() - 1);
+    if (k >= 1) out.keywords(name, " 1 ", count, " double");
+    for (const double value : fields[k].second) out.numbers({value});
+  }
+}
+
 }  // namespace detail
 
 namespace bem {
 
 /// Writes a legacy VTK file: ASCII, or binary if a value is NaN or infinite, which VTK cannot read as text.
 /// Spaces in names become underscores.
-inline void write_vtk(const Mesh& mesh, const std::vector<Field>& fields, const std::filesystem::path& path) {
-  bool finite = true;
-  for (const auto& [name, values] : fields) {
-    if (name.empty() || values.size() != mesh.size()) {
-      throw InvalidArgument(detail::message("a field needs a name and ", mesh.size(),
-                                            " values, one for each triangle, but \"", name, "\" has ",
-                                            values.size()));
-    }
-    finite = finite && std::all_of(values.begin(), values.end(), detail::is_finite<double>);
-  }
-  detail::VtkStream out(!finite);
+inline void write_vtk(const Mesh& mesh, const std::vector<Field>& on_triangles,
+                      const std::vector<Field>& on_vertices, const std::filesystem::path& path) {
+  const bool finite_on_triangles = detail::check_fields(on_triangles, mesh.size(), "triangle");
+  const bool finite_on_vertices = detail::check_fields(on_vertices, mesh.vertices().rows(), "vertex");
+  detail::VtkStream out(!finite_on_triangles || !finite_on_vertices);
   out.keywords("DATASET UNSTRUCTURED_GRID\nPOINTS ", mesh.vertices().rows(), " double");
   for (const auto& v : mesh.vertices().rowwise()) out.numbers({v[0], v[1], v[2]});
   out.keywords("CELLS ", mesh.size(), ' ', 4 * mesh.size());
@@ -117,18 +137,26 @@ inline void write_vtk(const Mesh& mesh, const std::vector<Field>& fields, const 
   }
   out.keywords("CELL_TYPES ", mesh.size());
   for (Index i = 0; i < mesh.size(); ++i) out.numbers<std::int32_t>({5});
-
-  // Unless told otherwise, the reader passes over all SCALARS but the first. It reads every array of a FIELD.
-  std::set<std::string> taken;
-  for (std::size_t k = 0; k < fields.size(); ++k) {
-    const std::string name = detail::vtk_name(fields[k].first, taken);
-    if (k == 0)
-      out.keywords("CELL_DATA ", mesh.size(), "\nSCALARS ", name, " double 1\nLOOKUP_TABLE default");
-    if (k == 1) out.keywords("FIELD FieldData ", fields.size() - 1);
-    if (k >= 1) out.keywords(name, " 1 ", mesh.size(), " double");
-    for (const double value : fields[k].second) out.numbers({value});
-  }
+  detail::write_fields(out, "CELL_DATA", on_triangles);
+  detail::write_fields(out, "POINT_DATA", on_vertices);
   detail::write_file(path, out.finish());
+}
+
+/// The same, where the length of a field tells its place. On a mesh with as many vertices as triangles, all
+/// fields lie on the triangles.
+inline void write_vtk(const Mesh& mesh, const std::vector<Field>& fields, const std::filesystem::path& path) {
+  std::vector<Field> on_triangles;
+  std::vector<Field> on_vertices;
+  for (const Field& field : fields) {
+    const Index count = field.second.size();
+    if (count != mesh.size() && count != mesh.vertices().rows()) {
+      throw InvalidArgument(detail::message("a field needs ", mesh.size(),
+                                            " values, one for each triangle, or ", mesh.vertices().rows(),
+                                            ", one for each vertex, but \"", field.first, "\" has ", count));
+    }
+    (count == mesh.size() ? on_triangles : on_vertices).push_back(field);
+  }
+  write_vtk(mesh, on_triangles, on_vertices, path);
 }
 
 }  // namespace bem
