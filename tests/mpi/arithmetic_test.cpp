@@ -1,6 +1,7 @@
 #include <Eigen/IterativeLinearSolvers>
 #include <unsupported/Eigen/IterativeSolvers>
 
+#include "assembly/elements.hpp"
 #include "mpi/ranks.hpp"
 
 namespace test {
@@ -30,6 +31,34 @@ TEMPLATE_LIST_TEST_CASE("Assembly and product across ranks agree with the serial
     CHECK(std::abs(c.norm() / square.norm() - 1) < square.report().error);
     CHECK(std::abs(c.max_rank() - square.max_rank()) <= 1);
   }
+}
+
+TEST_CASE("Ranks share the pairs of elements, and all hear of a fault on one", "[mpi]") {
+  const Elements mesh = torus(48, 4);
+  const Space space(mesh.lower, mesh.upper, mesh.corners, {8});
+  const Weights p = weights_of(mesh.corners);
+  const Accuracy accuracy = Accuracy::relative(1e-5);
+  const Eigen::MatrixXd local = kernel_matrix<double>(Kind::coulomb, mesh.nodes, mesh.nodes);
+  const Eigen::MatrixXd exact = summed(p, local, p);
+  std::atomic<Index> pairs{0};
+  const PairTable<double> kernel{local, &pairs};
+  const HMatrix<double> serial = assemble_elements(space, space, kernel, accuracy);
+  const Index all = pairs.exchange(0);
+  const mpi::HMatrix<double> a = mpi::assemble_elements(MPI_COMM_WORLD, space, space, kernel, accuracy);
+  CHECK(pairs * rank_count() <= all * 3 / 2);
+  check_result(a, exact, 1e-5);
+  CHECK(distance(wide(a), wide(serial)) <= 0.1 * serial.report().error);
+  check_result(
+      mpi::assemble_elements(MPI_COMM_WORLD, space, space, a.blocks(), tessera::symmetric(kernel), accuracy),
+      exact, 1e-5);
+
+  const Space coarser(mesh.lower, mesh.upper, mesh.corners, {is_last_rank() ? 16 : 8});
+  CHECK_ERROR(mpi::assemble_elements(MPI_COMM_WORLD, space, coarser, a.blocks(), kernel, accuracy),
+              tessera::InvalidArgument, "tree of the trial space");
+  if (rank_count() == 1) return;
+  const Space scaled(mesh.lower, mesh.upper, Weights(p * (is_last_rank() ? 2 : 1)), {8});
+  CHECK_ERROR(mpi::assemble_elements(MPI_COMM_WORLD, space, scaled, kernel, accuracy),
+              tessera::InvalidArgument, "spaces");
 }
 
 TEST_CASE("Roughness that one rank sees counts for all, and lines in small units keep their digits",
