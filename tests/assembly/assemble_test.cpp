@@ -149,16 +149,21 @@ TEMPLATE_LIST_TEST_CASE("Far blocks of zeros or of rounding noise get rank 0", "
   }
 }
 
-TEMPLATE_LIST_TEST_CASE("Random entries are stored exactly, in about the memory of the dense matrix",
+TEMPLATE_LIST_TEST_CASE("Random entries are not truncated, and take about the memory of the dense matrix",
                         "[assembly]", Scalars) {
   using Scalar = TestType;
   const Dense<Scalar> entries = gaussian<Scalar>(700, 700);
-  const HMatrix<Scalar> a = assemble(in_cube(700, 1), Table<Scalar>{entries}, Accuracy::relative(1e-10));
+  const HMatrix<Scalar> a =
+      assemble(in_cube(700, 1), Table<Scalar>{entries}, Accuracy::relative(1e-10).with_full_precision());
   const double error = distance(a.to_dense(), entries);
   CHECK(error <= 45 * eps<Scalar>);
   CHECK(a.report().met == (eps<Scalar> < 1e-10));
   check_report<Scalar>(a.report(), error);
   CHECK(static_cast<double>(a.bytes()) < 700 * 700 * (sizeof(Scalar) + 0.16));
+  const HMatrix<Scalar> rounded =
+      assemble(a.blocks(), Table<Scalar>{entries}, Accuracy::relative(usual<Scalar>));
+  check_result(rounded, wide(entries), usual<Scalar>);
+  CHECK(rounded.bytes() < a.bytes() * 7 / 10);
 }
 
 TEMPLATE_LIST_TEST_CASE("A value that is not finite is named by the user's row and column", "[assembly]",

@@ -155,7 +155,11 @@ TEMPLATE_LIST_TEST_CASE("A product declared symmetric or Hermitian is stored onc
   const Accuracy accuracy = Accuracy::relative(usual<TestType>);
   const HMatrix<TestType> gram = hermitian(a * a.adjoint());
   check_result(gram, times(wide(a), Wide<TestType>(wide(a).adjoint())), usual<TestType>);
-  CHECK(gram.bytes() < evaluate(a * a.adjoint(), accuracy).bytes() * 6 / 10);
+  // The leaves on the diagonal are neither halved nor rounded, so they weigh more beside rounded ones.
+  CHECK(gram.bytes() < evaluate(a * a.adjoint(), accuracy).bytes() * 2 / 3);
+  const Accuracy full = accuracy.with_full_precision();
+  CHECK(evaluate(hermitian(a * a.adjoint()), full).bytes() <
+        evaluate(a * a.adjoint(), full).bytes() * 6 / 10);
   check_result(evaluate(symmetric(a.transpose() * a), accuracy),
                times(Wide<TestType>(wide(a).transpose()), wide(a)), usual<TestType>);
   check_result(multiply(gram, a, accuracy), times(gram, a), usual<TestType>);

@@ -19,6 +19,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     if (bytes[12] == 0) {
       const auto a = tessera::load<double>(path);
       static_cast<void>(a.adjoint() * (a * Eigen::VectorXd::Ones(a.cols())));
+      // One vector, several, and single entries each read packed numbers in their own way.
+      static_cast<void>(a.adjoint() * (a * Eigen::MatrixXd::Ones(a.cols(), 3)));
+      static_cast<void>(a.diagonal());
       static_cast<void>(a.to_dense());
     } else {
       const auto f = tessera::load_factorization<std::complex<float>>(path);

@@ -61,6 +61,21 @@ TEST_CASE("Ranks share the pairs of elements, and all hear of a fault on one", "
               tessera::InvalidArgument, "spaces");
 }
 
+TEST_CASE("Tiles are kept and sent in as few bytes as the tolerance needs", "[mpi]") {
+  const Eigen::MatrixXd x = on_sphere(500, 2);
+  const Eigen::MatrixXd entries = kernel_matrix<double>(Kind::skew, x, x);
+  const Accuracy rounded = Accuracy::relative(1e-5);
+  const Accuracy full = rounded.with_full_precision();
+  const auto a = spread(blocks_on(x, x, 32), entries, rounded);
+  const auto b = spread(blocks_on(x, x, 32), entries, full);
+  CHECK(3 * a.bytes() < 2 * b.bytes());
+  const auto c = mpi::multiply(a.adjoint(), b, rounded);
+  check_result<double>(c, wide(a).adjoint() * wide(b), 1e-5);
+  CHECK(3 * c.bytes() < 2 * mpi::multiply(a.adjoint(), b, full).bytes());
+  if (rank_count() > 1)
+    CHECK_THROWS_AS(mpi::multiply(a, a, is_last_rank() ? full : rounded), tessera::InvalidArgument);
+}
+
 TEST_CASE("Roughness that one rank sees counts for all, and lines in small units keep their digits",
           "[mpi]") {
   const Eigen::MatrixXd x = in_cube(700, 2);

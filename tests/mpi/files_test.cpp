@@ -35,7 +35,7 @@ TEMPLATE_LIST_TEST_CASE("A file saved by some ranks opens on any number, and wit
   using Scalar = TestType;
   const SharedFolder folder;
   const Group group(own_rank() < 2 ? 0 : 1);
-  for (const Index n : {0, 5, 230}) {
+  for (const Index n : {0, 5, 370}) {
     const Eigen::MatrixXd x = in_cube(n, 2);
     const Eigen::MatrixXd y = in_cube(n / 2, 2, 2);
     const auto plain = spread(blocks_on(x, y, 6), kernel_matrix<Scalar>(Kind::skew, x, y));
@@ -55,7 +55,7 @@ TEMPLATE_LIST_TEST_CASE("Ranks load a serial file with shared halves, or leaves 
                         TwoScalars) {
   using Scalar = TestType;
   const SharedFolder folder;
-  const Eigen::MatrixXd x = in_cube(230, 2);
+  const Eigen::MatrixXd x = in_cube(270, 2);
   const Dense<Scalar> entries = shifted_matrix<Scalar>(Kind::coulomb, x);
   const Accuracy accuracy = Accuracy::relative(usual<Scalar>);
   const HMatrix<Scalar> half =

@@ -21,6 +21,7 @@
 #include "tessera/assembly/leaves.hpp"
 #include "tessera/assembly/mender.hpp"
 #include "tessera/assembly/spot_checks.hpp"
+#include "tessera/matrix/definiteness.hpp"
 #include "tessera/matrix/hmatrix.hpp"
 
 namespace tessera::detail {
@@ -74,9 +75,9 @@ class Assembly {
  private:
   using Leaf = typename Leaves<Scalar>::Leaf;
 
-  [[gnu::noinline]] void read_near_field() {
+  [[gnu::noinline]] void read_near_leaves(bool on_diagonal) {
     leaves_.for_each([&](Leaf& leaf) {
-      if (leaf.is_far()) return;
+      if (leaf.is_far() || leaf.place.is_diagonal() != on_diagonal) return;
       Matrix<Scalar> entries =
           source_(leaf.row(), leaf.col()).read(leaf.row().indices(), leaf.col().indices());
       if (context_.is_mirrored(leaf.place)) {
@@ -84,9 +85,26 @@ class Assembly {
             .compare_with_mirror(entries, entries, leaf.row().indices(), leaf.col().indices(), 0);
         symmetrise(entries, context_.symmetry());
       }
-      leaf.draft.block = dense_block(entries, {0, rounding_error<Scalar>(norm(view(entries)))});
+      const double size = norm(view(entries));
+      const double rounding = rounding_error<Scalar>(size);
+      leaf.draft.block =
+          dense_block(entries, {0, rounding}, {context_.budget(leaf.place, rounding).room(size, 0)});
+      if (on_diagonal && context_.may_round())
+        leaf.definiteness = definiteness(BlockView<Scalar>(leaf.draft.block, leaf.row(), leaf.col()));
       context_.advance(leaf.place);
     });
+  }
+
+  /// The diagonal comes first, since it tells how far the rest may be rounded.
+  [[gnu::noinline]] void read_near_field() {
+    read_near_leaves(true);
+    double least = 1;
+    for (const Leaf& leaf : leaves_.all()) least = std::min(least, leaf.definiteness);
+    context_.set_definiteness(-peers_.largest(-least));
+    if (context_.needs_norm())
+      context_.set_norm(
+          total([](const Leaf& leaf) { return leaf.draft.block.block ? leaf.summary().norm : 0; }));
+    read_near_leaves(false);
     for (const Leaf& leaf : leaves_.all()) {
       if (leaf.is_far()) continue;
       const BlockView<Scalar> block(leaf.draft.block, leaf.row(), leaf.col());
@@ -135,7 +153,7 @@ class Assembly {
         if (!leaf.is_far()) return;
         make_far(leaf, [&](const FarPart<Scalar>& target) {
           leaf.draft = sampler.draft(target);
-          leaf.draft.block = leaf.draft.accepted();
+          leaf.draft.block = leaf.draft.accepted(target);
           leaf.draft.keeping = Keeping::result;
         });
         context_.advance(leaf.place);

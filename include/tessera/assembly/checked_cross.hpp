@@ -98,19 +98,21 @@ class CheckedCross {
     const double spent = 3 * std::min(residual_, goal());
     const View<const Scalar> left = left_.of_unknowns();
     const View<const Scalar> right = right_.of_unknowns();
-    const auto core = gram_ ? truncate_core(*gram_, target_.budget, spent) : std::nullopt;
-    if (core) {
-      return place_factors<Scalar>(left, right.adjoint(), core->norm, std::hypot(core->error, residual_),
-                                   keeping, view(core->left), view(core->right).adjoint());
+    if (const auto core = gram_ ? truncate_core(*gram_, target_.budget, spent) : std::nullopt) {
+      Scratch scratch;
+      const View<Scalar> cut_left = scratch.panel<Scalar>(left.rows, core->rank());
+      const View<Scalar> cut_right = scratch.panel<Scalar>(right.rows, core->rank());
+      assign_product(cut_left, left, view(core->left));
+      assign_product(cut_right.transpose(), view(core->right).adjoint(), right.adjoint());
+      return target_.leaf(cut_left, cut_right.transpose(), core->norm, std::hypot(core->error, residual_),
+                          keeping);
     }
     const LowRank<Scalar> cut =
         add_and_truncate(LowRank<Scalar>::zero(left.rows, right.rows), left, right, target_.budget, spent);
     const double error = std::hypot(cut.error, residual_);
-    if (keeping == Keeping::result && to_double(cut.rank()) >= break_even_rank(left.rows, right.rows)) {
-      return dense_block(product(view(cut.left), view(cut.right).adjoint()),
-                         {error, rounding_error<Scalar>(cut.norm)});
-    }
-    return place_factors<Scalar>(view(cut.left), view(cut.right).adjoint(), cut.norm, error, keeping);
+    if (keeping == Keeping::result && to_double(cut.rank()) >= break_even_rank(left.rows, right.rows))
+      return target_.leaf(product(view(cut.left), view(cut.right).adjoint()), error, keeping);
+    return target_.leaf(view(cut.left), view(cut.right).adjoint(), cut.norm, error, keeping);
   }
 
  private:

@@ -7,7 +7,7 @@
 
 #include "tessera/assembly/kernel.hpp"
 #include "tessera/dense/random.hpp"
-#include "tessera/matrix/block.hpp"
+#include "tessera/matrix/make_leaf.hpp"
 
 namespace tessera::detail {
 
@@ -38,6 +38,23 @@ struct FarPart {
     return result;
   }
 
+  /// Its leaf left * right, of this norm and error. A trial keeps full precision, so that it is rounded once.
+  [[gnu::noinline]] BlockRef<Scalar> leaf(View<const Scalar> left, Input<Scalar> right, double norm,
+                                          double error, Keeping keeping) const {
+    return low_rank_block(left, right, norm, {error, rounding_error<Scalar>(norm)},
+                          room(norm, error, keeping), keeping);
+  }
+
+  /// The same for a dense leaf.
+  [[gnu::noinline]] BlockRef<Scalar> leaf(const Matrix<Scalar>& all, double error, Keeping keeping) const {
+    const double size = norm(view(all));
+    return dense_block(all, {error, rounding_error<Scalar>(size)}, room(size, error, keeping), keeping);
+  }
+
+  Room room(double norm, double error, Keeping keeping) const {
+    return {keeping == Keeping::result ? budget.room(norm, error) : 0};
+  }
+
   /// Reads random samples of `side` x `side` entries that between them meet every row and every column. Calls
   /// `visit(rows, cols, entries)` for each, with rows and columns as places within the part.
   [[gnu::noinline]] void for_each_scattered_sample(
@@ -64,36 +81,10 @@ struct FarPart {
   }
 };
 
-/// Where the factors of an approximation go.
-enum class Keeping {
-  result,  ///< Into the memory of the result, which is not given back piece by piece.
-  trial    ///< Into memory of their own, since they may be turned down.
-};
-
-/// The leaf left * right. If `left_mix` and `right_mix` are given, it is (left * left_mix) * (right_mix *
-/// right).
-template <class Scalar>
-[[gnu::noinline]] BlockRef<Scalar> place_factors(View<const Scalar> left, Input<Scalar> right, double norm,
-                                                 double error, Keeping keeping, Input<Scalar> left_mix = {},
-                                                 Input<Scalar> right_mix = {}) {
-  const bool mixed = left_mix.rows > 0;
-  const Index rank = mixed ? left_mix.cols : left.cols;
-  const Index count = (left.rows + right.cols) * rank;
-  Block<Scalar> leaf = blank_low_rank<Scalar>(left.rows, right.cols, keeping == Keeping::result ? rank : 0);
-  if (keeping == Keeping::trial && rank > 0) {
-    leaf.rank = rank;
-    leaf.data = Storage<Scalar>(count, Heap::alone(Storage<Scalar>::bytes_for(count)));
-  }
-  mixed ? assign_product(leaf.right(), right_mix, right) : copy(leaf.right(), right);
-  mixed ? assign_product(leaf.left(), left, left_mix) : copy(leaf.left(), left);
-  return seal_leaf(std::move(leaf), norm, norm, {error, rounding_error<Scalar>(norm)});
-}
-
 /// The numbers of `leaf`, with another norm and error on record.
 template <class Scalar>
 [[gnu::noinline]] BlockRef<Scalar> resealed(const Block<Scalar>& leaf, double norm, double error) {
-  return seal_leaf(Block<Scalar>{leaf.kind, leaf.rows, leaf.cols, leaf.rank, leaf.data, {}, {}}, norm,
-                   std::min(norm, leaf.summary.gain), {error, rounding_error<Scalar>(norm)});
+  return seal_leaf(leaf, norm, std::min(norm, leaf.summary.gain), {error, rounding_error<Scalar>(norm)});
 }
 
 }  // namespace tessera::detail

@@ -18,6 +18,7 @@ class Leaves {
     int copies;
     Draft<Scalar> draft = {};
     double guessed_norm = 0;
+    double definiteness = 1;
 
     const Cluster& row() const { return place.row(); }
     const Cluster& col() const { return place.col(); }

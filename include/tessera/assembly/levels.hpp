@@ -31,7 +31,7 @@ class Levels {
       double* own = &sums_[3 * (block.row().offset() + i)];
       own[0] = std::hypot(own[0], lengths[i]);
       own[1] = std::sqrt(square(own[1]) + to_double(block.col().size()));
-      if (is_diagonal) own[2] = magnitude(block.entries().at(i, i));
+      if (is_diagonal) own[2] = magnitude(block.entries().value(i, i));
     }
   }
 

@@ -39,7 +39,7 @@ class Mender {
     const double cost =
         std::min(area(target.row, target.col), 64 * to_double(target.row.size() + target.col.size()));
     if (own.basis == Basis::stalled && (within_reach || quota >= cost)) error.reset();
-    BlockRef<Scalar> result = error ? own.accepted(*error) : BlockRef<Scalar>();
+    BlockRef<Scalar> result = error ? own.accepted(target, *error) : BlockRef<Scalar>();
     own.block = {};
     if (error) return result;
     return target.may_split() ? split(target, quota) : compressed_whole(target);
@@ -64,11 +64,12 @@ class Mender {
 
   /// By the product's checked sampling, which sees every entry in each of its few passes.
   [[gnu::noinline]] BlockRef<Scalar> compressed_whole(const FarPart<Scalar>& target) const {
-    if (Reach::is_tile(target.row, target.col)) return draft(target, true).accepted();
+    if (Reach::is_tile(target.row, target.col)) return draft(target, true).accepted(target);
     const auto on_strip = [&] { meter_.advance(to_double(target.row.size() * Strips<Scalar>::width) / 8); };
     const Strips<Scalar> strips(target, on_strip);
     const Compressed<Scalar> whole = compress(strips, strips.size(), target.budget, Randomized{});
-    return leaf_block(whole, rounding_error<Scalar>(whole.norm()));
+    return leaf_block(whole, rounding_error<Scalar>(whole.norm()),
+                      target.room(whole.norm(), whole.factors.error, Keeping::result));
   }
 
   /// The error of a leaf, or nothing if that is too large.

@@ -25,15 +25,19 @@ struct Draft {
   Sign sign = {};
   double entries_read = 0;
 
-  /// The block for the result, now that its error is known to be `error`.
-  [[gnu::noinline]] BlockRef<Scalar> accepted(double error) const {
+  /// The block of `target` for the result, now that its error is known to be `error`.
+  [[gnu::noinline]] BlockRef<Scalar> accepted(const FarPart<Scalar>& target, double error) const {
     const Block<Scalar>& leaf = *block.block;
+    if (keeping == Keeping::trial && leaf.kind == BlockKind::dense)
+      return target.leaf(to_matrix(leaf.entries()), error, Keeping::result);
     if (keeping == Keeping::trial && leaf.rank > 0)
-      return place_factors<Scalar>(leaf.left(), leaf.right(), leaf.summary.norm, error, Keeping::result);
+      return target.leaf(leaf.plain_left(), leaf.plain_right(), leaf.summary.norm, error, Keeping::result);
     return error == leaf.summary.error ? block : resealed(leaf, leaf.summary.norm, error);
   }
 
-  BlockRef<Scalar> accepted() const { return accepted(block.summary().error); }
+  BlockRef<Scalar> accepted(const FarPart<Scalar>& target) const {
+    return accepted(target, block.summary().error);
+  }
 };
 
 /// How a draft is to be made.
@@ -82,7 +86,7 @@ class Sampler {
       result = lifted_draft(target, lifts, a.norm(), approach);
       result.entries_read += earlier;
       error_bound = result.block.summary().error;
-      result.block = lifts.undone(*result.block.block, target.row, target.col);
+      result.block = lifts.undone(BlockView<Scalar>(result.block, target.row, target.col));
     }
     return result;
   }
@@ -117,11 +121,11 @@ class Sampler {
     const Matrix<Scalar> entries = target.entries.read(target.row.indices(), target.col.indices());
     const Compressed<Scalar> whole = compress(entries, target.budget, Randomized{});
     const LowRank<Scalar>& factors = whole.factors;
-    // Entries that are stored one by one may as well be exact, in whatever unit they are.
+    // Entries that are stored one by one are not truncated, in whatever unit they are.
     result.block = whole.dense.size() > 0 || to_double(factors.rank()) >= break_even_rank(rows, cols)
-                       ? dense_block(entries, {0, rounding_error<Scalar>(whole.norm())})
-                       : place_factors<Scalar>(view(factors.left), view(factors.right).adjoint(),
-                                               factors.norm, factors.error, approach.keeping);
+                       ? target.leaf(entries, 0, approach.keeping)
+                       : target.leaf(view(factors.left), view(factors.right).adjoint(), factors.norm,
+                                     factors.error, approach.keeping);
     return result;
   }
 

@@ -42,18 +42,11 @@ class Lifts {
     return norm(tile);
   }
 
-  /// Turns an approximation of the lifted block into one of the block, in the same memory. Its error is taken
-  /// to be spread over the lines in proportion to their sizes.
+  /// Turns a trial of the lifted block into one of the block. Its error is taken to be spread over the lines
+  /// in proportion to their sizes.
   template <class Scalar>
-  [[gnu::noinline]] BlockRef<Scalar> undone(const Block<Scalar>& lifted, const Cluster& row,
-                                            const Cluster& col) const {
-    const bool is_dense = lifted.kind == BlockKind::dense;
-    rows_.inverse().apply(is_dense ? lifted.entries() : lifted.left(), row);
-    cols_.inverse().apply((is_dense ? lifted.entries() : lifted.right()).transpose(), col);
-    const double size =
-        is_dense ? norm(lifted.entries()) : product_norm<Scalar>(lifted.left(), lifted.right().adjoint());
-    const Summary& before = lifted.summary;
-    return resealed(lifted, size, before.norm > 0 ? before.error / before.norm * size : before.error);
+  BlockRef<Scalar> undone(const BlockView<Scalar>& lifted) const {
+    return rescaled(lifted, rows_.inverse(), cols_.inverse(), Symmetry::general, 0, Keeping::trial);
   }
 
   /// The lifted error of `a`, from a few entries of every row and every column.

@@ -28,6 +28,7 @@
   TESSERA_PRODUCT_KERNEL_INSTANCES(INSTANCE, S)                                                          \
   namespace tessera::detail {                                                                            \
   INSTANCE Kernels<S> active_table<S, Kernels<S>>();                                                     \
+  INSTANCE PackedKernels<S> active_table<S, PackedKernels<S>>();                                         \
   INSTANCE void set_zero<S>(View<S>);                                                                    \
   INSTANCE void copy<S>(View<S>, Input<S>);                                                              \
   INSTANCE void add<S>(View<S>, Given<S>, Input<S>);                                                     \

@@ -43,6 +43,10 @@ struct Budget {
   double spent = 0;
   double noise = 0;  ///< The error of applying terms in single precision. No basis can be checked below it.
 
+  bool may_round = false;  ///< Whether the block may be stored in fewer bits than its scalar has.
+  double spare = 0;        ///< Room for that which truncation may not use.
+  double coarsest = 1;     ///< The rounding, as a share of the norm, that definiteness is sure to survive.
+
   Index expected_rank = 0;  ///< A guess, which affects speed alone.
   std::uint64_t seed = 0;   ///< Of the block's random numbers.
 
@@ -59,6 +63,14 @@ struct Budget {
     return std::max(whole - std::min(spent, most_spent * whole), floor);
   }
 
+  /// What rounding to fewer bits may add, in squares, to a block of norm `norm` that is off by `error`. It
+  /// gets a part of what truncation has left, since `error` is an estimate. A tenth of `error` harms nothing.
+  double room(double norm, double error) const {
+    const double whole = tolerance(norm);
+    const double left = std::max(whole > floor ? 0.5 * rest_of(whole, error) : 0, spare);
+    return may_round ? std::min(left, std::max(coarsest * norm, 0.1 * error)) : 0;
+  }
+
   /// Allows the error max(relative norm, min(relative |block|, cap)), or `absolute` if that is larger.
   void refer_to(double norm, double cap) {
     absolute = std::max(absolute, relative * norm);
@@ -69,7 +81,8 @@ struct Budget {
   Budget scaled(double factor) const {
     Budget result = *this;
     if (relative_cap < std::numeric_limits<double>::max()) result.relative_cap *= factor;
-    for (double* error : {&result.absolute, &result.floor, &result.spent, &result.noise}) *error *= factor;
+    for (double* error : {&result.absolute, &result.floor, &result.spent, &result.spare, &result.noise})
+      *error *= factor;
     return result;
   }
 };

@@ -33,12 +33,17 @@ class Accuracy {
 
   /// The same request with ranks capped at `k`, even where that misses the tolerance.
   [[nodiscard]] Accuracy with_max_rank(Index k) const {
-    return {mode_, relative_, absolute_, checked_rank(k)};
+    return {mode_, relative_, absolute_, checked_rank(k), full_};
   }
 
   /// The same request, with an error of `tol` in the whole matrix always acceptable.
   [[nodiscard]] Accuracy with_absolute(double tol) const {
-    return {mode_, relative_, checked_tolerance(tol), max_rank_};
+    return {mode_, relative_, checked_tolerance(tol), max_rank_, full_};
+  }
+
+  /// The same request, with every number stored as a whole scalar, and not in as few bits as it needs.
+  [[nodiscard]] Accuracy with_full_precision() const {
+    return {mode_, relative_, absolute_, max_rank_, true};
   }
 
   Mode mode() const { return mode_; }
@@ -48,10 +53,12 @@ class Accuracy {
   double absolute_tolerance() const { return absolute_; }
   /// The largest `Index` where there is no cap.
   Index max_rank() const { return max_rank_; }
+  /// A fixed rank always has it.
+  bool full_precision() const { return full_; }
 
  private:
-  Accuracy(Mode mode, double eps, double tol, Index k)
-      : mode_(mode), relative_(eps), absolute_(tol), max_rank_(k) {}
+  Accuracy(Mode mode, double eps, double tol, Index k, bool full = false)
+      : mode_(mode), relative_(eps), absolute_(tol), max_rank_(k), full_(full || mode == Mode::rank) {}
 
   [[gnu::noinline]] static double checked_tolerance(double value) {
     if (detail::is_finite(value) && value > 0) return value;
@@ -68,6 +75,7 @@ class Accuracy {
   double relative_;
   double absolute_;
   Index max_rank_;
+  bool full_;
 };
 
 namespace detail {
@@ -81,13 +89,19 @@ namespace detail {
   return (tol > 0 ? result.with_absolute(tol) : result).with_max_rank(max_rank);
 }
 
+/// `inner`, in full precision if `outer` is.
+inline Accuracy with_precision_of(const Accuracy& inner, const Accuracy& outer) {
+  return outer.full_precision() ? inner.with_full_precision() : inner;
+}
+
 /// `accuracy` with its tolerances multiplied by `factor`.
 [[gnu::noinline]] inline Accuracy scaled_accuracy(const Accuracy& accuracy, double factor) {
   const auto scaled = [&](double value) {
     return value > 0 ? std::max(factor * value, std::numeric_limits<double>::min()) : 0;
   };
-  return make_accuracy(accuracy.mode(), scaled(accuracy.relative_tolerance()),
-                       scaled(accuracy.absolute_tolerance()), accuracy.max_rank());
+  return with_precision_of(make_accuracy(accuracy.mode(), scaled(accuracy.relative_tolerance()),
+                                         scaled(accuracy.absolute_tolerance()), accuracy.max_rank()),
+                           accuracy);
 }
 
 }  // namespace detail

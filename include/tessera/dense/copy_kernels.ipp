@@ -128,9 +128,7 @@ __attribute__((always_inline)) TESSERA_TARGET static void scatter_square(const D
     for (Index k = 0; k < from.cols; ++k) {
       const auto [full, single, factor] = to[k];
       for (Index p = 0; p < from.rows; ++p) {
-        const Scalar x = from.value(p, k);
-        // factor * x, without the call that the operator makes to rescue infinities.
-        const Scalar value = factor.real() * x + factor.imag() * Scalar(-x.imag(), x.real());
+        const Scalar value = times(factor, from.value(p, k));
         if (full != nullptr) {
           full[i + p] = value;
         } else {

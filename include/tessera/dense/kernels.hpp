@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "tessera/core/errors.hpp"
+#include "tessera/dense/byte_loader.hpp"
 #include "tessera/dense/simd.hpp"
 #include "tessera/dense/view.hpp"
 
@@ -48,6 +49,37 @@ struct ProductKernels {
   void (*copy)(const View<Scalar>& to, const View<const Scalar>& from);
   /// Copies the stored numbers from contiguous columns to contiguous rows.
   void (*transpose)(const View<Scalar>& to, const View<const Scalar>& from);
+};
+
+/// y += alpha a x, or the same with the transpose of a, for contiguous vectors.
+template <class Scalar>
+struct PackedProduct {
+  Scalar* y;
+  Packed<Scalar> a;
+  const Scalar* x;
+  Scalar alpha;
+  Index ahead;  ///< As in `Gemm`.
+};
+
+/// Of the real numbers in a column: the largest in magnitude, and the sum of their squares.
+struct Extent {
+  double largest;
+  double squares;
+};
+
+/// The kernels for packed columns. Plain columns are contiguous, and none is empty.
+template <class Scalar>
+struct PackedKernels {
+  Extent (*extent)(const Scalar* column, Index size);
+  /// sums += factor |column|, for each real number. It touches `sums` up to a whole vector.
+  void (*add_sizes)(RealOf<Scalar>* sums, RealOf<Scalar> factor, const Scalar* column, Index size);
+  /// Rounds a column, and returns the norm of the error. It may write 64 bytes too many.
+  double (*pack)(std::uint8_t* to, ColumnFormat format, const View<const Scalar>& column);
+  /// Writes plain columns that lie `step` apart.
+  void (*unpack)(Scalar* to, Index step, const Packed<Scalar>& from, Index ahead);
+  /// The product with the transpose, and the one without.
+  void (*dots)(const PackedProduct<Scalar>&);
+  void (*sum)(const PackedProduct<Scalar>&);
 };
 
 /// All other kernels.
@@ -127,7 +159,7 @@ inline InstructionSet active_instruction_set() {
   return set;
 }
 
-/// The `Kernels` or `ProductKernels` of the active instruction set.
+/// One of the tables of kernels, for the active instruction set.
 template <class Scalar, class Table>
 [[gnu::noinline]] Table active_table() {
   Table table{};

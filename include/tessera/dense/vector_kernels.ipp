@@ -12,6 +12,9 @@ struct VectorKernels {
   static constexpr int parts = is_complex<Scalar> ? 2 : 1;
 
   static void enter(ProductKernels<Scalar>& table) { table = {gemm, dots, copy, transpose}; }
+  static void enter(PackedKernels<Scalar>& table) {
+    table = {extent, add_sizes, pack, unpack, packed_dots, packed_sum};
+  }
   static void enter(Kernels<Scalar>& table) {
     table = {scatter, scale, narrow, widen, lengths, dot, deflate, forward, rotate};
   }
@@ -63,5 +66,6 @@ struct VectorKernels {
 
 #include "tessera/dense/column_kernels.ipp"
 #include "tessera/dense/copy_kernels.ipp"
+#include "tessera/dense/packed_kernels.ipp"
 #include "tessera/dense/product_kernels.ipp"
 };

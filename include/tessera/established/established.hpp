@@ -50,7 +50,8 @@ void write_factors(const SumExpression<Scalar>& sum, View<Scalar> left, View<Sca
       continue;
     }
     const Index rank = summand.a.col().size();
-    add(left.middle_cols(next, rank), summand.alpha, summand.a.entries());
+    Scratch scratch;
+    add(left.middle_cols(next, rank), summand.alpha, summand.a.entries().read(scratch));
     if (summand.b.exists()) copy(right.middle_rows(next, rank), summand.b.entries());
     for (Index k = 0; k < rank && !summand.b.exists(); ++k) right.at(next + k, k) = 1;
     next += rank;
@@ -87,6 +88,8 @@ LowRank<Scalar> add_terms_pairwise(const SumExpression<Scalar>& sum, const Budge
 
 /// The exact product. A far block keeps all its terms, or is dense where that is smaller. Ignores a rank cap.
 struct NoTruncation : detail::TermPolicy {
+  static constexpr bool is_exact = true;
+
   template <class Scalar>
   static detail::Compressed<Scalar> reduce(const detail::SumExpression<Scalar>& sum,
                                            const detail::Budget& /*budget*/) {
@@ -199,7 +202,7 @@ struct Accumulated : Pairwise<Inner> {
                                                             detail::view(total.right).adjoint(), total.norm)
                                  .block;
     const detail::Terms<Scalar> terms{
-        &sum.row(),   &sum.col(), {{Scalar(1), accumulator->left(), accumulator->right()}},
+        &sum.row(),   &sum.col(), {{Scalar(1), accumulator->plain_left(), accumulator->plain_right()}},
         total.rank(), total.norm, accumulator};
     return {sum.row(), sum.col(), sum.pending(), {{std::make_shared<const detail::Terms<Scalar>>(terms)}}};
   }

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "tessera/expression/probing.hpp"
+#include "tessera/matrix/definiteness.hpp"
 #include "tessera/matrix/exact.hpp"
 #include "tessera/product/recursion.hpp"
 
@@ -38,6 +39,17 @@ template <class Scalar>
     found = own;
   }
   return found == Symmetry::hermitian && !real_weights ? Symmetry::general : found;
+}
+
+/// The least `definiteness` among the operands of an expression.
+template <class Scalar>
+[[gnu::cold]] double definiteness(const Polynomial<Scalar>& expression) {
+  double least = 1;
+  for (const Monomial<Scalar>& monomial : expression.monomials) {
+    for (const MatrixData<Scalar>& factor : monomial.factors)
+      least = std::min(least, definiteness(factor.view()));
+  }
+  return least;
 }
 
 /// The distance of an expression from its mirror image.
@@ -152,13 +164,13 @@ class Evaluation {
     const double size = is_long || asymmetry > 0 ? norm_from_below(expression, options_.seed) : 0;
     const double allowed = allowed_error(accuracy, size);
     const Polynomial<Scalar> pairs =
-        is_long ? shortened(expression, inner_share * allowed, inner_max_rank(accuracy))
-                : Polynomial<Scalar>();
+        is_long ? shortened(expression, inner_share * allowed, accuracy) : Polynomial<Scalar>();
     const Accuracy own =
         scaled_accuracy(accuracy, (is_long ? 1 - inner_share : 1) * share_left(allowed, asymmetry));
 
     Context context(operation_, partition, own, options_, expression.fingerprint(), symmetry);
     if (context.needs_norm()) context.set_norm(norm_from_below(expression, options_.seed));
+    if (context.may_round()) context.set_definiteness(definiteness(expression));
     MatrixData<Scalar> result{
         partition, recurse(is_long ? pairs : expression, partition, context), accuracy, {}, symmetry};
 
@@ -181,8 +193,7 @@ class Evaluation {
     BlockRef<Scalar> identity;
     List<Summand<Scalar>> summands;
     for (const auto& [alpha, factors] : pairs.monomials) {
-      if (factors.empty() && !identity.block)
-        identity = diagonal_block<Scalar>(row, Eigen::VectorX<Scalar>::Ones(row.size()));
+      if (factors.empty() && !identity.block) identity = identity_block<Scalar>(row);
       summands.push_back({alpha, factors.empty() ? BlockView<Scalar>(identity, row, col) : factors[0].view(),
                           factors.size() > 1 ? factors[1].view() : BlockView<Scalar>()});
     }
@@ -193,7 +204,7 @@ class Evaluation {
   /// product grows by at most the spectral norms of the factors to its left, so its tolerance is divided by
   /// those.
   [[gnu::cold]] Polynomial<Scalar> shortened(Polynomial<Scalar> expression, double allowed,
-                                             Index max_rank) const {
+                                             const Accuracy& outer) const {
     double count = 0;
     for (const Monomial<Scalar>& monomial : expression.monomials) {
       count += std::max(0.0, static_cast<double>(monomial.factors.size()) - 2);
@@ -203,8 +214,9 @@ class Evaluation {
         double tolerance = allowed / count / std::max(magnitude(alpha), 1e-300);
         for (std::size_t k = 0; k + 2 < factors.size(); ++k)
           tolerance /= std::max(factors[k].root.summary().gain, 1e-300);
-        const Accuracy inner =
-            Accuracy::absolute(std::clamp(tolerance, 1e-300, 1e300)).with_max_rank(max_rank);
+        const Accuracy inner = with_precision_of(
+            Accuracy::absolute(std::clamp(tolerance, 1e-300, 1e300)).with_max_rank(inner_max_rank(outer)),
+            outer);
         const Polynomial<Scalar> last =
             Polynomial<Scalar>::product_of({&factors[factors.size() - 2], &factors.back()});
         factors.pop_back();

@@ -14,7 +14,7 @@ namespace tessera {
 
 namespace detail {
 
-/// The loosest of the accuracies that the operands were made with.
+/// The loosest of the accuracies that the operands were made with. It has full precision if any of them has.
 template <class Scalar>
 Accuracy loosest_accuracy(const Polynomial<Scalar>& expression) {
   std::optional<Accuracy> loosest;
@@ -32,6 +32,7 @@ Accuracy loosest_accuracy(const Polynomial<Scalar>& expression) {
                     .with_max_rank(std::min(own.max_rank(), other.max_rank()));
       const double tol = std::max(own.absolute_tolerance(), other.absolute_tolerance());
       if (tol > 0) loosest = loosest->with_absolute(tol);
+      loosest = with_precision_of(with_precision_of(*loosest, own), other);
     }
   }
   return loosest.value_or(exact_accuracy<Scalar>());

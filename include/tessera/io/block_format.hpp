@@ -12,6 +12,10 @@ namespace tessera::detail {
 /// The codes 0 to 2 are those of `BlockKind`. This one stands for the stored block of the mirror-image
 /// sibling.
 inline constexpr unsigned shared_block = 3;
+/// What a packed leaf adds to the code of its kind.
+inline constexpr unsigned packed_block = 4;
+
+inline unsigned read_block_code(Reader& in) { return in.get_code(in.version() >= 2 ? 6 : 4); }
 
 inline void write_orientation(Writer& out, Orientation orientation) {
   out.put<std::uint8_t>(
@@ -27,12 +31,19 @@ inline Orientation read_orientation(Reader& in) {
 inline constexpr std::uint64_t block_prefix = 2;
 inline constexpr std::uint64_t split_prefix = block_prefix + 8;
 
+/// The bytes of a leaf that follow the formats of its columns, if it has any.
+template <class Scalar>
+std::uint64_t array_bytes(const Block<Scalar>& leaf) {
+  return leaf.is_packed() ? to_size(leaf.rank) * sizeof(Coarse) + to_size(leaf.packing.bytes)
+                          : to_size(leaf.count()) * sizeof(Scalar);
+}
+
 /// The bytes that `write_block` writes.
 template <class Scalar>
 std::uint64_t saved_length(const Block<Scalar>& block, const Cluster& row, const Cluster& col) {
   if (block.kind != BlockKind::split) {
     return block_prefix + (block.kind == BlockKind::dense ? 16 : 24) +
-           to_size(block.count()) * sizeof(Scalar);
+           (block.is_packed() ? 8 + 3 * to_size(block.column_count()) : 0) + array_bytes(block);
   }
   const std::size_t across = part_count(col);
   std::uint64_t length = split_prefix;
@@ -60,12 +71,12 @@ inline std::uint64_t read_split_end(Reader& in) {
   return in.position() + length;
 }
 
-/// Calls `visit(numbers, count)` for the arrays of a leaf, in the order of the file.
+/// Calls `visit(numbers, count)` for the arrays of a plain leaf, in the order of the file.
 template <class Scalar, class Visit>
 void for_each_array(const Block<Scalar>& leaf, const Visit& visit) {
-  if (leaf.kind == BlockKind::dense) return visit(leaf.entries().data, leaf.count());
-  visit(leaf.left().data, leaf.rows * leaf.rank);
-  visit(leaf.right().data, leaf.rank * leaf.cols);
+  if (leaf.kind == BlockKind::dense) return visit(leaf.plain_entries().data, leaf.count());
+  visit(leaf.plain_left().data, leaf.rows * leaf.rank);
+  visit(leaf.plain_right().data, leaf.rank * leaf.cols);
 }
 
 /// `ref` lies on `row` x `col` as it is oriented.
@@ -84,23 +95,66 @@ void write_block(Writer& out, const BlockRef<Scalar>& ref, const Cluster* row, c
     return;
   }
   write_orientation(out, ref.orientation);
-  out.put<std::uint8_t>(static_cast<std::uint8_t>(shared ? shared_block : static_cast<unsigned>(block.kind)));
+  const unsigned code = static_cast<unsigned>(block.kind) + (block.is_packed() ? packed_block : 0);
+  out.put<std::uint8_t>(static_cast<std::uint8_t>(shared ? shared_block : code));
   if (shared) return;
   if (block.kind == BlockKind::low_rank) out.put<std::int64_t>(block.rank);
   out.put<double>(block.summary.norm);
   out.put<double>(block.summary.gain);
-  for_each_array(block, [&](const Scalar* numbers, Index count) { out.write(numbers, count); });
+  if (!block.is_packed())
+    return for_each_array(block, [&](const Scalar* numbers, Index count) { out.write(numbers, count); });
+  out.put<double>(block.packing.factor);
+  for (Index k = 0; k < block.column_count(); ++k) {
+    out.put<std::uint16_t>(block.formats()[k].scale.code);
+    out.put<std::uint8_t>(static_cast<std::uint8_t>(block.formats()[k].width));
+  }
+  for (Index k = 0; k < block.rank; ++k) out.put<std::uint16_t>(block.weights()[k].code);
+  out.write(block.numbers(), block.packing.bytes);
 }
 
-/// A leaf without its numbers, which come next.
+/// A leaf without its arrays, which come next. `formats` receives those of a packed one.
 template <class Scalar>
-Block<Scalar> read_leaf_prefix(Reader& in, BlockKind kind, Index rows, Index cols) {
+Block<Scalar> read_leaf_prefix(Reader& in, unsigned code, Index rows, Index cols,
+                               List<ColumnFormat>& formats) {
+  const auto kind = static_cast<BlockKind>(code % packed_block);
   const bool dense = kind == BlockKind::dense;
-  Block<Scalar> leaf{kind, rows, cols, dense ? 0 : in.get_size(in.most_items(1)), Storage<Scalar>(), {}, {}};
+  Block<Scalar> leaf{kind, rows, cols, dense ? 0 : in.get_size(in.most_items(2)), Storage<Scalar>()};
   leaf.summary.norm = in.get_magnitude();
   leaf.summary.gain = in.get_magnitude();
-  in.require_room(to_size(dense ? cols : leaf.rank), to_size(dense ? rows : rows + cols) * sizeof(Scalar));
+  in.require_room(to_size(dense ? cols : leaf.rank),
+                  to_size(dense ? rows : rows + cols) * (code < packed_block ? sizeof(Scalar) : 1));
+  if (code < packed_block) return leaf;
+  in.require(rows > 0 && cols > 0 && leaf.column_count() > 0, "a packed block is empty");
+  in.read_finite(&leaf.packing.factor, 1);
+  for (Index k = 0; k < leaf.column_count(); ++k) {
+    const ColumnFormat format = formats.push_back({{in.get<std::uint16_t>()}, in.get<std::uint8_t>()});
+    const double scale = format.scale.value() * (dense || k < leaf.rank ? std::abs(leaf.packing.factor) : 1);
+    in.require(is_finite(scale) && scale <= static_cast<double>(std::numeric_limits<RealOf<Scalar>>::max()),
+               "a scale is not finite");
+    in.require(format.width >= 1 && format.width <= max_width<Scalar>, "a width is out of range");
+  }
+  leaf.lay_out(formats.begin());
+  in.require_room(array_bytes(leaf), 1);
   return leaf;
+}
+
+template <class Scalar>
+BlockRef<Scalar> read_leaf(Reader& in, unsigned code, Index rows, Index cols) {
+  List<ColumnFormat> formats;
+  const Block<Scalar> stated = read_leaf_prefix<Scalar>(in, code, rows, cols, formats);
+  Block<Scalar> leaf = blank_leaf<Scalar>(stated.kind, rows, cols, stated.rank, formats.begin());
+  if (leaf.is_packed()) {
+    leaf.packing = stated.packing;
+    for (Index k = 0; k < leaf.rank; ++k) {
+      leaf.weights()[k] = {in.get<std::uint16_t>()};
+      in.require(leaf.weights()[k].code <= Coarse::infinite, "a weight is not a number");
+    }
+    in.read(leaf.numbers(), leaf.packing.bytes);
+  } else {
+    for_each_array(leaf, [&](Scalar* numbers, Index count) { in.read_finite(numbers, count); });
+    weigh(leaf);
+  }
+  return seal_leaf(std::move(leaf), stated.summary.norm, stated.summary.gain, {});
 }
 
 /// `mirror` is what a shared block may refer to: a block on `col` x `row`.
@@ -108,15 +162,14 @@ template <class Scalar>
 BlockRef<Scalar> read_block(Reader& in, const Cluster* row, const Cluster* col,
                             const BlockRef<Scalar>* mirror = nullptr) {
   const Orientation orientation = read_orientation(in);
-  const unsigned code = in.get_code(4);
+  const unsigned code = read_block_code(in);
   if (code == shared_block) {
     in.require(mirror != nullptr && mirror->orientation.transposed != orientation.transposed,
                "a shared block has no counterpart");
     return {mirror->block, orientation};
   }
   if (orientation.transposed) std::swap(row, col);
-  const auto kind = static_cast<BlockKind>(code);
-  if (kind == BlockKind::split) {
+  if (code == static_cast<unsigned>(BlockKind::split)) {
     in.require(!row->is_leaf() || !col->is_leaf(), "a block on two leaves is split");
     const std::uint64_t end = read_split_end(in);
     const std::size_t across = part_count(*col);
@@ -131,16 +184,13 @@ BlockRef<Scalar> read_block(Reader& in, const Cluster* row, const Cluster* col,
     in.require(in.position() == end, "a block and its length disagree");
     return split_block(row->size(), col->size(), std::move(children), across).as(orientation);
   }
-  Block<Scalar> leaf = read_leaf_prefix<Scalar>(in, kind, row->size(), col->size());
-  leaf.data = Storage<Scalar>(leaf.count());
-  for_each_array(leaf, [&](Scalar* numbers, Index count) { in.read_finite(numbers, count); });
-  const Summary stated = leaf.summary;
-  return seal_leaf(std::move(leaf), stated.norm, stated.gain, {}).as(orientation);
+  return read_leaf<Scalar>(in, code, row->size(), col->size()).as(orientation);
 }
 
 inline void write_accuracy(Writer& out, const std::optional<Accuracy>& accuracy) {
   out.put<std::uint8_t>(static_cast<std::uint8_t>(accuracy ? 1 + static_cast<int>(accuracy->mode()) : 0));
   if (!accuracy) return;
+  out.put<std::uint8_t>(accuracy->full_precision() ? 1 : 0);
   out.put<double>(accuracy->relative_tolerance());
   out.put<double>(accuracy->absolute_tolerance());
   out.put_limit(accuracy->max_rank());
@@ -150,12 +200,14 @@ inline std::optional<Accuracy> read_accuracy(Reader& in) {
   const unsigned code = in.get_code(5);
   if (code == 0) return {};
   const auto mode = static_cast<Accuracy::Mode>(code - 1);
+  const bool full = in.version() >= 2 && in.get_code(2) == 1;
   const double eps = in.get_magnitude();
   const double tol = in.get_magnitude();
   const Index rank = in.get_limit();
   in.require(mode == Accuracy::Mode::rank || (mode == Accuracy::Mode::absolute ? tol : eps) > 0,
              "a tolerance is zero");
-  return make_accuracy(mode, eps, tol, rank);
+  const Accuracy accuracy = make_accuracy(mode, eps, tol, rank);
+  return full ? accuracy.with_full_precision() : accuracy;
 }
 
 inline void write_report(Writer& out, const Report& report) {

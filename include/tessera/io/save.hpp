@@ -54,13 +54,13 @@ inline void require_magic(Reader& in) {
     in.fail(in.size() == 0 ? "it is empty" : "it was not written by tessera::save");
 }
 
-inline std::uint32_t read_version(Reader& in) {
+inline void read_version(Reader& in) {
   in.seek(file_magic.size());
   const auto version = in.get<std::uint32_t>();
   if (version < 1 || version > file_version)
     in.fail("it has format version ", version, ", and this tessera reads versions 1 to ", file_version,
             "; upgrade tessera");
-  return version;
+  in.set_version(version);
 }
 
 /// All of a matrix but its blocks, which come next.
@@ -156,10 +156,7 @@ FactorData<Scalar> read_factors(Reader& in) {
   }
   in.read_finite(&factors.log_abs_determinant, 1);
   in.read_finite(&factors.determinant_sign, 1);
-  const std::uint64_t next_field = in.position();
-  const std::uint32_t version = read_version(in);
-  in.seek(next_field);
-  if (version >= 2) factors.inherited_error = in.get_magnitude();
+  if (in.version() >= 2) factors.inherited_error = in.get_magnitude();
   factors.report = first.report;
   return factors;
 }

@@ -107,6 +107,10 @@ class Reader {
   std::uint64_t size() const { return file_.size(); }
   std::uint64_t position() const { return at_; }
 
+  /// That of the format, once the header has been read.
+  std::uint32_t version() const { return version_; }
+  void set_version(std::uint32_t version) { version_ = version; }
+
   void seek(std::uint64_t position) {
     require(position <= size(), "a size is beyond the end of the file");
     file_.seek(at_ = position);
@@ -209,6 +213,7 @@ class Reader {
   InputFile file_;
   ProgressMeter meter_;
   std::uint64_t at_ = 0;
+  std::uint32_t version_ = 0;
 };
 
 }  // namespace tessera::detail

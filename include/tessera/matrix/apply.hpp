@@ -59,8 +59,9 @@ template <class Scalar>
 [[gnu::noinline]] void add_block(View<Scalar> out, Given<Scalar> alpha, const BlockView<Scalar>& a) {
   a.for_each_leaf([&](const BlockView<Scalar>& leaf) {
     const View<Scalar> window = cols_of(rows_of(out, leaf.row(), a.row()), leaf.col(), a.col());
-    if (leaf.is_dense()) return add(window, alpha, leaf.entries());
-    add_product(window, alpha, leaf.left(), leaf.right());
+    Scratch scratch;
+    if (leaf.is_dense()) return add(window, alpha, leaf.entries().read(scratch));
+    add_product(window, alpha, leaf.left().read(scratch), leaf.right().read(scratch));
   });
 }
 
@@ -76,8 +77,11 @@ Scalar entry(BlockView<Scalar> a, Index i, Index j) {
   i -= a.row().offset();
   j -= a.col().offset();
   if (a.is_dense()) return a.entries().value(i, j);
+  Scratch scratch;
+  const View<const Scalar> row = a.left().middle_rows(i, 1).read(scratch);
+  const View<const Scalar> col = a.right().middle_cols(j, 1).read(scratch);
   Scalar sum = 0;
-  for (Index k = 0; k < a.rank(); ++k) sum += a.left().value(i, k) * a.right().value(k, j);
+  for (Index k = 0; k < a.rank(); ++k) sum += row.value(0, k) * col.value(k, 0);
   return sum;
 }
 

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "tessera/compress/compress.hpp"
+#include "tessera/dense/stored.hpp"
 
 namespace tessera::detail {
 
@@ -19,8 +20,9 @@ struct Orientation {
     return {transposed != next.transposed, conjugated != next.conjugated};
   }
 
-  template <class T>
-  View<T> of(View<T> x) const {
+  /// For a `View` or a `Stored`.
+  template <class Window>
+  Window of(const Window& x) const {
     return (transposed ? x.transpose() : x).conjugate(conjugated);
   }
 };
@@ -59,6 +61,16 @@ struct BlockRef {
 /// be no smaller, or split, where the kernel is rough. A block of zeros has rank 0, be it near, far or inner.
 enum class BlockKind { dense, low_rank, split };
 
+struct PackedLayout {
+  Index bytes = 0;        ///< Of all numbers, or 0 if they are plain.
+  Index right_bytes = 0;  ///< Of those in the right factor.
+  double factor = 1;      ///< On the entries, or on the right factor. With it, a multiple shares the numbers.
+};
+
+/// The numbers of a leaf are plain scalars, or packed columns (dense/packed.hpp). Its `data` holds the
+/// weights of its columns if it has low rank, their formats if it is packed, and then the numbers. The right
+/// factor lies first, since a product reads it first. In plain factors the rank index runs fastest. Packed
+/// ones are the columns of the left factor, and the rows of the right one.
 template <class Scalar>
 struct Block {
   BlockKind kind = BlockKind::low_rank;
@@ -66,63 +78,66 @@ struct Block {
   Index cols = 0;
   Index rank = 0;
   Storage<Scalar> data;
-  List<BlockRef<Scalar>> children;  ///< Row by row.
-  Summary summary;
+  PackedLayout packing = {};
+  List<BlockRef<Scalar>> children = {};  ///< Row by row.
+  Summary summary = {};
 
-  /// How many numbers a leaf stores.
+  bool is_packed() const { return packing.bytes > 0; }
+  /// How many numbers a leaf stores, and in how many columns it would pack them.
   Index count() const { return kind == BlockKind::dense ? rows * cols : (rows + cols) * rank; }
+  Index column_count() const { return kind == BlockKind::dense ? cols : 2 * rank; }
 
-  View<Scalar> entries() const { return View<Scalar>::by_columns(data.data(), rows, cols); }
-  // A low-rank block is left() * right(). In both, the rank index runs fastest. The right one lies first in
-  // memory, since a product reads it first.
-  // right() is rank x cols: the adjoint of `LowRank::right`.
-  View<Scalar> left() const { return View<Scalar>::by_rows(data.data() + rank * cols, rows, rank); }
-  View<Scalar> right() const { return View<Scalar>::by_columns(data.data(), rank, cols); }
+  /// Sets the two counts of bytes.
+  void lay_out(const ColumnFormat* given) {
+    for (Index k = 0; k < column_count(); ++k)
+      (k < rank ? packing.right_bytes : packing.bytes) +=
+          (k < rank ? cols : rows) * reals_in<Scalar> * given[k].width;
+    packing.bytes += packing.right_bytes;
+  }
+
+  /// How many scalars would fill `data`.
+  Index capacity() const {
+    constexpr Index size = sizeof(Scalar);
+    return is_packed() ? (preamble() + packing.bytes + packed_trail + size - 1) / size
+                       : preamble() / size + count();
+  }
+
+  /// Bounds on |left(:, k)| |right(k, :)|, without the factor of the packing.
+  Coarse* weights() const { return reinterpret_cast<Coarse*>(data.data()); }
+  ColumnFormat* formats() const { return reinterpret_cast<ColumnFormat*>(weights() + rank); }
+  std::uint8_t* numbers() const { return reinterpret_cast<std::uint8_t*>(data.data()) + preamble(); }
+
+  // A low-rank block is left() * right(). So right() is rank x cols: the adjoint of `LowRank::right`.
+  Stored<Scalar> entries() const {
+    return is_packed() ? packed(0, 0, rows, cols) : Stored<Scalar>(plain_entries());
+  }
+  Stored<Scalar> left() const {
+    return is_packed() ? packed(packing.right_bytes, rank, rows, rank) : Stored<Scalar>(plain_left());
+  }
+  Stored<Scalar> right() const {
+    return is_packed() ? packed(0, 0, cols, rank).transpose() : Stored<Scalar>(plain_right());
+  }
+
+  // The same for writing, unless it is packed.
+  View<Scalar> plain_entries() const { return View<Scalar>::by_columns(scalars(), rows, cols); }
+  View<Scalar> plain_left() const { return View<Scalar>::by_rows(scalars() + rank * cols, rows, rank); }
+  View<Scalar> plain_right() const { return View<Scalar>::by_columns(scalars(), rank, cols); }
+
+ private:
+  /// The bytes before the numbers.
+  Index preamble() const {
+    const Index for_weights = rank * Index{sizeof(Coarse)};
+    return is_packed() ? std::max(packed_lead, for_weights + column_count() * Index{sizeof(ColumnFormat)})
+                       : round_up(for_weights, cache_line);
+  }
+
+  Scalar* scalars() const { return reinterpret_cast<Scalar*>(numbers()); }
+
+  Stored<Scalar> packed(Index byte, Index column, Index height, Index width) const {
+    return Stored<Scalar>(Packed<Scalar>{numbers() + byte, formats() + column, height, width, 0, height,
+                                         column == 0 ? packing.factor : 1});
+  }
 };
-
-/// The errors of a leaf, which its maker knows.
-struct LeafErrors {
-  double approximation = 0;
-  double rounding = 0;
-  bool measured = true;
-};
-
-template <class Scalar>
-[[gnu::noinline]] BlockRef<Scalar> seal_leaf(Block<Scalar> leaf, double norm, double gain,
-                                             LeafErrors errors) {
-  for (const double size : {norm, errors.approximation, errors.rounding}) require_no_overflow(size);
-  const double first = leaf.data.data() == nullptr ? 0 : static_cast<double>(std::real(*leaf.data.data()));
-  leaf.summary = {norm,
-                  gain,
-                  errors.approximation,
-                  errors.rounding,
-                  errors.measured,
-                  leaf.rank,
-                  sizeof leaf + leaf.data.bytes(),
-                  hash(bits_of(norm), bits_of(first), leaf.rank)};
-  return {std::make_shared<const Block<Scalar>>(std::move(leaf))};
-}
-
-/// A low-rank leaf whose factors are yet to be written.
-template <class Scalar>
-Block<Scalar> blank_low_rank(Index rows, Index cols, Index rank) {
-  return {BlockKind::low_rank, rows, cols, rank, Storage<Scalar>((rows + cols) * rank), {}, {}};
-}
-
-/// left * right, whose norm is `norm`.
-template <class Scalar>
-[[gnu::noinline]] BlockRef<Scalar> low_rank_block(View<const Scalar> left, Input<Scalar> right, double norm,
-                                                  LeafErrors errors = {}) {
-  Block<Scalar> leaf = blank_low_rank<Scalar>(left.rows, right.cols, left.cols);
-  copy(leaf.left(), left);
-  copy(leaf.right(), right);
-  return seal_leaf(std::move(leaf), norm, norm, errors);
-}
-
-template <class Scalar>
-[[gnu::noinline]] BlockRef<Scalar> zero_block(Index rows, Index cols, LeafErrors errors = {}) {
-  return low_rank_block<Scalar>({nullptr, rows, 0}, {nullptr, 0, cols}, 0, errors);
-}
 
 /// sqrt(|x|_1 |x|_inf), which bounds the spectral norm, and well where x is near diagonal.
 template <class Derived>
@@ -137,34 +152,6 @@ double gain_bound(const Eigen::MatrixBase<Derived>& x) {
     col_sum = std::max(col_sum, static_cast<double>(sizes.sum()));
   }
   return std::sqrt(col_sum) * std::sqrt(static_cast<double>(row_sums.maxCoeff()));
-}
-
-/// Entries that are all zero, or all rounding noise, are not stored.
-template <class Scalar>
-[[gnu::noinline]] BlockRef<Scalar> dense_block(const Matrix<Scalar>& entries, LeafErrors errors = {}) {
-  const double size = norm(view(entries));
-  if (is_finite(size) && size <= floor_factor * errors.rounding) {
-    return zero_block<Scalar>(entries.rows(), entries.cols(),
-                              {errors.approximation + size, errors.rounding, errors.measured});
-  }
-  Block<Scalar> leaf{
-      BlockKind::dense, entries.rows(), entries.cols(), 0, Storage<Scalar>(entries.size()), {}, {}};
-  std::copy_n(entries.data(), entries.size(), leaf.data.data());
-  return seal_leaf(std::move(leaf), size, std::min(size, gain_bound(entries)), errors);
-}
-
-/// A leaf, in whichever form is smaller.
-template <class Scalar>
-BlockRef<Scalar> leaf_block(const Compressed<Scalar>& block, double rounding) {
-  const LowRank<Scalar>& factors = block.factors;
-  const LeafErrors errors{factors.error, rounding, block.measured};
-  if (block.dense.size() > 0) return dense_block(block.dense, errors);
-  const View<const Scalar> left = view(factors.left);
-  const View<const Scalar> right = view(factors.right).adjoint();
-  if (to_double(factors.rank()) < break_even_rank(left.rows, right.cols)) {
-    return low_rank_block(left, right, factors.norm, errors);
-  }
-  return dense_block(product(left, right), errors);
 }
 
 /// Whether child k shares its storage with its mirror image across the diagonal, which comes before it.
@@ -196,7 +183,7 @@ template <class Scalar>
   require_no_overflow(total.norm);
   total.gain = std::min({total.norm, total.gain, gain_bound(gains)});
   return {std::make_shared<const Block<Scalar>>(
-      Block<Scalar>{BlockKind::split, rows, cols, 0, Storage<Scalar>(), std::move(children), total})};
+      Block<Scalar>{BlockKind::split, rows, cols, 0, Storage<Scalar>(), {}, std::move(children), total})};
 }
 
 }  // namespace tessera::detail

@@ -18,7 +18,7 @@ class BlockView {
 
   bool operator==(const BlockView& other) const {
     return block_ == other.block_ && row_ == other.row_ && col_ == other.col_ &&
-           orientation_.transposed == other.orientation_.transposed &&
+           most_rank_ == other.most_rank_ && orientation_.transposed == other.orientation_.transposed &&
            orientation_.conjugated == other.orientation_.conjugated;
   }
 
@@ -29,7 +29,7 @@ class BlockView {
   bool is_low_rank() const { return block_->kind == BlockKind::low_rank; }
   bool is_split() const { return block_->kind == BlockKind::split; }
   bool is_zero() const { return block_->summary.norm == 0; }
-  Index rank() const { return block_->rank; }
+  Index rank() const { return std::min(block_->rank, most_rank_); }
   /// That of the whole stored block.
   const Summary& summary() const { return block_->summary; }
 
@@ -38,18 +38,31 @@ class BlockView {
   double error() const { return block_->summary.error * share_; }
   double gain() const { return std::min(block_->summary.gain, norm()); }
 
-  View<const Scalar> entries() const {
-    return orientation_.of(block_->entries()).block(row_offset_, col_offset_, row_->size(), col_->size());
+  /// The whole block of which this is a view, and how that is read.
+  const Block<Scalar>& stored() const { return *block_; }
+  Orientation orientation() const { return orientation_; }
+
+  Stored<Scalar> entries() const {
+    const bool turned = orientation_.transposed;
+    return orientation_.of(
+        block_->entries().block(turned ? col_offset_ : row_offset_, turned ? row_offset_ : col_offset_,
+                                (turned ? col_ : row_)->size(), (turned ? row_ : col_)->size()));
   }
 
   // A low-rank block is left() * right().
-  View<const Scalar> left() const {
-    return orientation_.of(orientation_.transposed ? block_->right() : block_->left())
-        .middle_rows(row_offset_, row_->size());
+  Stored<Scalar> left() const { return factor(orientation_.transposed, row_offset_, row_->size()); }
+  Stored<Scalar> right() const {
+    return factor(!orientation_.transposed, col_offset_, col_->size()).transpose();
   }
-  View<const Scalar> right() const {
-    return orientation_.of(orientation_.transposed ? block_->left() : block_->right())
-        .middle_cols(col_offset_, col_->size());
+
+  /// A bound on |left(:, k)| |right(k, :)| in the whole stored block. After a truncation these tend to fall.
+  double weight(Index k) const { return block_->weights()[k].value() * std::abs(block_->packing.factor); }
+
+  /// A low-rank view with its first `count` columns only. Its norm and its error stay those of all.
+  BlockView leading(Index count) const {
+    BlockView result = *this;
+    result.most_rank_ = count;
+    return result;
   }
 
   BlockView as(Orientation next) const {
@@ -90,6 +103,13 @@ class BlockView {
   }
 
  private:
+  /// Rows of the stored left factor, or of the transpose of the right one.
+  Stored<Scalar> factor(bool is_right, Index first, Index count) const {
+    return (is_right ? block_->right().transpose() : block_->left())
+        .block(first, 0, count, rank())
+        .conjugate(orientation_.conjugated);
+  }
+
   [[gnu::noinline]] void visit_children(FunctionRef<void(const BlockView&)> visit) const {
     for (const BlockRef<Scalar>& ref : block_->children) {
       __builtin_prefetch(ref.block.get());
@@ -107,6 +127,7 @@ class BlockView {
   const Cluster* col_ = nullptr;
   Index row_offset_ = 0;
   Index col_offset_ = 0;
+  Index most_rank_ = unlimited;
   double share_ = 1;
   Orientation orientation_;
 };

@@ -9,6 +9,7 @@
 #include "tessera/core/progress.hpp"
 #include "tessera/core/report.hpp"
 #include "tessera/core/tasks.hpp"
+#include "tessera/matrix/make_leaf.hpp"
 #include "tessera/matrix/symmetry.hpp"
 #include "tessera/tree/partition.hpp"
 
@@ -29,8 +30,13 @@ class Context {
       : accuracy_(accuracy),
         symmetry_(symmetry),
         seed_(hash(options.seed, fingerprint)),
-        far_cost_(total_cost({partition.root()}, true, Symmetry::general)),
-        meter_(options, operation, total_cost(roots, false, symmetry)) {
+        may_round_(!accuracy.full_precision() &&
+                   area(partition.root().row(), partition.root().col()) > small_area),
+        far_cost_(total_cost({partition.root()}, [](const BlockCluster& leaf) { return leaf.is_far(); })),
+        near_cost_(spares_for_near() ? total_cost({partition.root()}, is_rounded_near) : 0),
+        meter_(options, operation,
+               total_cost(
+                   roots, [](const BlockCluster& /*leaf*/) { return true; }, symmetry)) {
     // Two allowances that add up in squares each get half, so that the sum is within the larger.
     const bool both = accuracy.mode() == Accuracy::Mode::relative && accuracy.absolute_tolerance() > 0;
     const double portion = both ? std::sqrt(0.5) : 1.0;
@@ -54,6 +60,13 @@ class Context {
     if (needs_norm()) absolute_ = allowed_error(accuracy_, norm);
   }
 
+  /// Whether blocks may be stored in fewer bits. Those on the diagonal never are.
+  bool may_round() const { return may_round_; }
+
+  /// Keeps rounding well below the least eigenvalue of a matrix whose leaves have this `definiteness`
+  /// (definiteness.hpp). That of the whole is about its square, at worst.
+  void set_definiteness(double definiteness) { coarsest_ = 0.01 * square(definiteness); }
+
   /// What `normwise` would allow a far block, once the norm is set.
   double normwise_error(const BlockCluster& target) const {
     return accuracy_.relative_tolerance() * norm_ * share(target);
@@ -76,6 +89,14 @@ class Context {
     Budget result;
     result.relative = relative_;
     result.absolute = target.is_near() ? 0 : absolute_ * share(target);
+    // Nothing is put aside where definiteness would forbid its use.
+    if (near_cost_ > 0 && coarsest_ > 0.01 * eps) {
+      result.absolute *= rest_of(1, near_share);
+      if (is_rounded_near(target))
+        result.spare = near_share * absolute_ * std::sqrt(rank_cost(target) / near_cost_);
+    }
+    result.may_round = may_round_ && !target.is_diagonal();
+    result.coarsest = coarsest_;
     result.floor = floor_factor * rounding;
     result.max_rank = accuracy_.max_rank();
     result.expected_rank =
@@ -99,16 +120,27 @@ class Context {
   }
 
  private:
+  /// A matrix with no more entries lies in cache, where fewer bits would only cost time.
+  static constexpr double small_area = 256 * 256;
+  /// The share of an error in the whole matrix that is for rounding the near blocks.
+  static constexpr double near_share = 0.3;
+
+  bool spares_for_near() const { return may_round_ && accuracy_.mode() != Accuracy::Mode::relative; }
+
   static double rank_cost(const BlockCluster& block) {
     return to_double(block.row().size() + block.col().size());
   }
 
-  static double total_cost(const List<BlockCluster>& roots, bool far_only, Symmetry symmetry) {
+  static bool is_rounded_near(const BlockCluster& block) { return block.is_near() && !block.is_diagonal(); }
+
+  /// Of the leaves for which `counts` holds.
+  static double total_cost(const List<BlockCluster>& roots, bool (*counts)(const BlockCluster&),
+                           Symmetry symmetry = Symmetry::general) {
     double total = 0;
     for (const BlockCluster& root : roots) {
       root.for_each_node([&](const BlockCluster& block) {
         const bool skipped = root.is_diagonal() && is_mirror_image(block, symmetry);
-        if ((far_only ? block.is_far() : block.is_leaf()) && !skipped) total += rank_cost(block);
+        if (block.is_leaf() && counts(block) && !skipped) total += rank_cost(block);
       });
     }
     return total;
@@ -120,7 +152,10 @@ class Context {
   double relative_ = 0;
   double absolute_ = 0;
   double norm_ = 0;
+  double coarsest_ = 1;
+  bool may_round_;
   double far_cost_;
+  double near_cost_;
   ProgressMeter meter_;
 };
 
@@ -152,6 +187,11 @@ template <class Scalar>
     if (mirrored && i > j) children[j * across + i] = children[k].as(mirror(symmetry));
   });
   return split_block(row.size(), col.size(), std::move(children), across);
+}
+
+template <class Scalar>
+BlockRef<Scalar> from_children(const Cluster& row, const Cluster& col, ChildMaker<Scalar> make) {
+  return from_children<Scalar>(row, col, Symmetry::general, false, make);
 }
 
 /// The same for a block of an operation's result.

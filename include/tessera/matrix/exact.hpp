@@ -5,19 +5,10 @@
 #include <cmath>
 #include <utility>
 
-#include "tessera/matrix/block_view.hpp"
+#include "tessera/matrix/apply.hpp"
+#include "tessera/matrix/scaling.hpp"
 
 namespace tessera::detail {
-
-/// The block on `row` x `col` whose child (i, j) is `make(i, j)`.
-template <class Scalar>
-[[gnu::noinline]] BlockRef<Scalar> join_children(
-    const Cluster& row, const Cluster& col, FunctionRef<BlockRef<Scalar>(std::size_t, std::size_t)> make) {
-  List<BlockRef<Scalar>> children(part_count(row) * part_count(col));
-  for (std::size_t k = 0; k < children.size(); ++k)
-    children[k] = make(k / part_count(col), k % part_count(col));
-  return split_block(row.size(), col.size(), std::move(children), part_count(col));
-}
 
 /// The diagonal matrix of `values` on `cluster`. The values are in the user's numbering.
 template <class Scalar>
@@ -27,49 +18,46 @@ BlockRef<Scalar> diagonal_block(const Cluster& cluster, const Eigen::VectorX<Sca
     for (Index i = 0; i < cluster.size(); ++i) entries(i, i) = values[cluster.indices()[i]];
     return dense_block(entries);
   }
-  return join_children<Scalar>(cluster, cluster, [&](std::size_t i, std::size_t j) {
+  return from_children<Scalar>(cluster, cluster, [&](std::size_t i, std::size_t j) {
     return i == j ? diagonal_block(part(cluster, i), values)
                   : zero_block<Scalar>(part(cluster, i).size(), part(cluster, j).size());
   });
 }
 
-/// The block left * right^H, for factors of any make. Where their columns cancel, the norm on record stays
-/// near that of the terms, since rounding errors do.
+template <class Scalar>
+[[gnu::noinline]] BlockRef<Scalar> identity_block(const Cluster& cluster) {
+  Eigen::VectorX<Scalar> ones(cluster.size());
+  std::fill_n(ones.data(), ones.size(), Scalar(1));
+  return diagonal_block(cluster, ones);
+}
+
+/// The block left * right^H, for factors of any make.
 template <class Scalar>
 BlockRef<Scalar> outer_product_block(Matrix<Scalar> left, Matrix<Scalar> right) {
-  double terms = 0;
-  for (Index k = 0; k < left.cols(); ++k) {
-    // With all the weight on one side, no column is lost beside another that only looks larger.
-    const double length = norm(view(left).col(k));
-    terms = std::hypot(terms, length * norm(view(right).col(k)));
-    const double factor = normaliser<Scalar>(length);
-    scale(view(left).col(k), from_real<Scalar>(factor));
-    scale(view(right).col(k), from_real<Scalar>(length > 0 ? 1 / factor : 0));
-  }
-  return low_rank_block<Scalar>(view(left), view(right).adjoint(),
-                                std::max(product_norm<Scalar>(view(left), view(right)), terms / 2));
+  const double size = balance_factors(view(left), view(right));
+  return low_rank_block<Scalar>(view(left), view(right).adjoint(), size);
 }
 
-/// diag(values) * a.
+/// diag(values) * a. The values are in the user's numbering.
 template <class Scalar>
 BlockRef<Scalar> scale_rows(const Eigen::VectorX<Scalar>& values, const BlockView<Scalar>& a) {
-  if (a.is_split()) {
-    return join_children<Scalar>(
-        a.row(), a.col(), [&](std::size_t i, std::size_t j) { return scale_rows(values, a.child(i, j)); });
-  }
-  Matrix<Scalar> scaled = to_matrix(a.is_dense() ? a.entries() : a.left());
-  const Indices rows = a.row().indices();
-  for_each_entry(view(scaled), [&](Index i, Index j) { scaled(i, j) *= values[rows[i]]; });
-  if (a.is_dense()) return dense_block(scaled);
-  return outer_product_block<Scalar>(std::move(scaled), to_matrix(a.right().adjoint()));
+  return map_leaves<Scalar>(a, Symmetry::general, [&](const BlockView<Scalar>& leaf) {
+    const auto rows = [&](View<Scalar> x) {
+      const Indices indices = leaf.row().indices();
+      for_each_entry(x, [&](Index i, Index j) { x.at(i, j) *= values[indices[i]]; });
+    };
+    return scaled_leaf<Scalar>(leaf, rows, [](View<Scalar> /*x*/) {});
+  });
 }
 
-/// a * d, where only the diagonal leaves of d are not zero.
+/// a * d, where only the diagonal leaves of d are not zero. It is exact without a `stretch`. With one, a leaf
+/// that was rounded is rounded again, by half its error as seen through a matrix that stretches it so.
 template <class Scalar>
-BlockRef<Scalar> times_block_diagonal(const BlockView<Scalar>& a, const BlockView<Scalar>& d) {
+BlockRef<Scalar> times_block_diagonal(const BlockView<Scalar>& a, const BlockView<Scalar>& d,
+                                      double stretch = 0) {
   if (a.is_split()) {
-    return join_children<Scalar>(a.row(), a.col(), [&](std::size_t i, std::size_t j) {
-      return times_block_diagonal(a.child(i, j), d.child(j, j));
+    return from_children<Scalar>(a.row(), a.col(), [&](std::size_t i, std::size_t j) {
+      return times_block_diagonal(a.child(i, j), d.child(j, j), stretch);
     });
   }
   Scratch scratch;
@@ -77,8 +65,11 @@ BlockRef<Scalar> times_block_diagonal(const BlockView<Scalar>& a, const BlockVie
   const View<Scalar> image = scratch.panel<Scalar>(given.rows, given.cols);
   assign_applied(image, Scalar(1), d.transpose(), given);
   const LeafErrors errors{a.error(), 0, a.summary().measured};
-  if (a.is_dense()) return dense_block(to_matrix(image.transpose()), errors);
-  return low_rank_block(a.left(), image.transpose(), product_norm(a.left(), image.conjugate()), errors);
+  const Room room{stretch > 0 && a.stored().is_packed() ? a.error() / 2 : 0,
+                  {stretch, a.is_dense() ? 1 : stretch}};
+  if (a.is_dense()) return dense_block(to_matrix(image.transpose()), errors, room);
+  const View<const Scalar> left = a.left().read(scratch);
+  return low_rank_block(left, image.transpose(), product_norm(left, image.conjugate()), errors, room);
 }
 
 }  // namespace tessera::detail

@@ -10,6 +10,7 @@
 #include "tessera/core/options.hpp"
 #include "tessera/core/report.hpp"
 #include "tessera/matrix/apply.hpp"
+#include "tessera/matrix/make_leaf.hpp"
 #include "tessera/matrix/operator_base.hpp"
 #include "tessera/matrix/symmetry.hpp"
 #include "tessera/tree/block_cluster_tree.hpp"

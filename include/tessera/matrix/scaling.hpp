@@ -84,32 +84,77 @@ template <class Scalar>
   return lengths;
 }
 
-/// diag(rows) a diag(cols). Each leaf keeps its relative errors. With a `symmetry`, which needs equal scales,
-/// only the lower half is read, and stored.
+/// Moves the weight of each column of left * right^H into `right`, so that none is lost beside another that
+/// only looks larger. Returns the norm. Where the columns cancel, that stays near the norm of the terms,
+/// since rounding errors do.
 template <class Scalar>
-[[gnu::noinline]] BlockRef<Scalar> rescaled(const BlockView<Scalar>& a, const Scales& rows,
-                                            const Scales& cols, Symmetry symmetry = Symmetry::general) {
-  if (a.is_split()) {
-    return from_children<Scalar>(
-        a.row(), a.col(), symmetry, a.row().size() >= 512,
-        [&](std::size_t i, std::size_t j) { return rescaled(a.child(i, j), rows, cols, symmetry); });
+[[gnu::noinline]] double balance_factors(View<Scalar> left, View<Scalar> right) {
+  double terms = 0;
+  for (Index k = 0; k < left.cols; ++k) {
+    const double length = norm(left.col(k));
+    terms = std::hypot(terms, length * norm(right.col(k)));
+    const double factor = normaliser<Scalar>(length);
+    scale(left.col(k), from_real<Scalar>(factor));
+    scale(right.col(k), from_real<Scalar>(length > 0 ? 1 / factor : 0));
   }
-  if (a.is_zero()) return zero_block<Scalar>(a.row().size(), a.col().size());
+  return std::max(product_norm<Scalar>(left, right), terms / 2);
+}
+
+template <class Scalar>
+using LeafMap = FunctionRef<BlockRef<Scalar>(const BlockView<Scalar>&)>;
+
+/// `a` with each leaf replaced by its image. With a `symmetry`, only the lower half is read, and stored.
+template <class Scalar>
+[[gnu::noinline]] BlockRef<Scalar> map_leaves(const BlockView<Scalar>& a, Symmetry symmetry,
+                                              LeafMap<Scalar> map) {
+  if (!a.is_split()) return map(a);
+  return from_children<Scalar>(
+      a.row(), a.col(), symmetry, a.row().size() >= 512,
+      [&](std::size_t i, std::size_t j) { return map_leaves(a.child(i, j), symmetry, map); });
+}
+
+/// Multiplies each row of its argument by the factor of that line. Those of columns are real.
+template <class Scalar>
+using LineScaler = FunctionRef<void(View<Scalar>)>;
+
+/// A dense or low-rank view with its rows and columns scaled. It keeps its relative errors, and may be
+/// rounded by `share` of its norm.
+template <class Scalar>
+[[gnu::noinline]] BlockRef<Scalar> scaled_leaf(const BlockView<Scalar>& a, LineScaler<Scalar> rows,
+                                               LineScaler<Scalar> cols, double share = 0,
+                                               Keeping keeping = Keeping::result) {
+  const Summary& before = a.summary();
+  if (a.is_zero())
+    return zero_block<Scalar>(a.row().size(), a.col().size(), {before.error, 0, before.measured});
   const auto errors = [&](double size) {
-    const Summary& before = a.summary();
     return LeafErrors{before.error / before.norm * size, before.rounding / before.norm * size,
                       before.measured};
   };
   Matrix<Scalar> left = to_matrix(a.is_dense() ? a.entries() : a.left());
-  rows.apply(view(left), a.row());
+  rows(view(left));
   if (a.is_dense()) {
-    cols.apply(view(left).transpose(), a.col());
-    return dense_block(left, errors(norm(view(left))));
+    cols(view(left).transpose());
+    const double size = norm(view(left));
+    return dense_block(left, errors(size), {share * size}, keeping);
   }
   Matrix<Scalar> right = to_matrix(a.right().adjoint());
-  cols.apply(view(right), a.col());
-  const double size = product_norm<Scalar>(view(left), view(right));
-  return low_rank_block<Scalar>(view(left), view(right).adjoint(), size, errors(size));
+  cols(view(right));
+  const double size = balance_factors(view(left), view(right));
+  return low_rank_block<Scalar>(view(left), view(right).adjoint(), size, errors(size), {share * size},
+                                keeping);
+}
+
+/// diag(rows) a diag(cols), as `scaled_leaf` makes it. A `symmetry` needs equal scales. Leaves that were
+/// rounded may be rounded again by `share` of their norms.
+template <class Scalar>
+[[gnu::noinline]] BlockRef<Scalar> rescaled(const BlockView<Scalar>& a, const Scales& rows,
+                                            const Scales& cols, Symmetry symmetry = Symmetry::general,
+                                            double share = 0, Keeping keeping = Keeping::result) {
+  return map_leaves<Scalar>(a, symmetry, [&](const BlockView<Scalar>& leaf) {
+    return scaled_leaf<Scalar>(
+        leaf, [&](View<Scalar> x) { rows.apply(x, leaf.row()); },
+        [&](View<Scalar> x) { cols.apply(x, leaf.col()); }, leaf.stored().is_packed() ? share : 0, keeping);
+  });
 }
 
 }  // namespace tessera::detail

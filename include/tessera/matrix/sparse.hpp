@@ -49,7 +49,7 @@ BlockRef<Scalar> sparse_block(const Cluster& row, const Cluster& col,
   const auto holds = [](const Cluster& cluster, Index i) {
     return i >= cluster.offset() && i < cluster.offset() + cluster.size();
   };
-  return join_children<Scalar>(row, col, [&](std::size_t i, std::size_t j) {
+  return from_children<Scalar>(row, col, [&](std::size_t i, std::size_t j) {
     std::vector<Nonzero<Scalar>> own;
     for (const Nonzero<Scalar>& entry : entries) {
       if (holds(part(row, i), entry.row()) && holds(part(col, j), entry.col())) own.push_back(entry);

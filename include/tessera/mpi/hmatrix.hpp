@@ -57,8 +57,9 @@ const DistributedData<Scalar>& distributed(const mpi::HMatrix<Scalar>& matrix) {
 /// Stands for what decides the tiles and their budgets, so that ranks can compare it.
 inline std::uint64_t fingerprint_of(const Partition& partition, const Accuracy& accuracy,
                                     const Options& options) {
-  std::uint64_t result = hash(options.seed, accuracy.mode(), bits_of(accuracy.relative_tolerance()),
-                              bits_of(accuracy.absolute_tolerance()), accuracy.max_rank());
+  std::uint64_t result =
+      hash(options.seed, accuracy.mode(), bits_of(accuracy.relative_tolerance()),
+           bits_of(accuracy.absolute_tolerance()), accuracy.max_rank(), accuracy.full_precision());
   for (const TreePointer& tree : {partition.rows(), partition.cols()}) {
     for (const Index index : tree->root().indices()) result = hash(result, index);
   }

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "tessera/io/save.hpp"
+#include "tessera/matrix/leaf_copy.hpp"
 #include "tessera/mpi/hmatrix.hpp"
 
 namespace tessera {
@@ -36,14 +37,15 @@ class TileReader {
   };
 
   Entry skip_block(Index rows, Index cols) {
-    const Entry entry{in_.position(), read_orientation(in_), in_.get_code(4)};
+    const Entry entry{in_.position(), read_orientation(in_), read_block_code(in_)};
     if (entry.code == shared_block) return entry;
-    const auto kind = static_cast<BlockKind>(entry.code);
-    if (kind == BlockKind::split) {
+    if (entry.code == static_cast<unsigned>(BlockKind::split)) {
       in_.seek(read_split_end(in_));
     } else {
-      const Index count = read_leaf_prefix<Scalar>(in_, kind, rows, cols).count();
-      in_.seek(in_.position() + to_size(count) * sizeof(Scalar));
+      if (entry.orientation.transposed) std::swap(rows, cols);
+      List<ColumnFormat> formats;
+      const std::uint64_t bytes = array_bytes(read_leaf_prefix<Scalar>(in_, entry.code, rows, cols, formats));
+      in_.seek(in_.position() + bytes);
     }
     return entry;
   }
@@ -98,12 +100,7 @@ class TileReader {
     const std::size_t across = part_count(node.block.col());
     for (std::size_t k = 0; k < node.children.size(); ++k)
       divide(node.children[k], leaf.child(k / across, k % across));
-    if (!node.is_tile()) return;
-    const BlockRef<Scalar> block =
-        leaf.is_dense()
-            ? dense_block(to_matrix(leaf.entries()))
-            : low_rank_block(leaf.left(), leaf.right(), product_norm(leaf.left(), leaf.right().adjoint()));
-    tiles_.push_back(Tile<Scalar>::packed(block, node.block));
+    if (node.is_tile()) tiles_.push_back(Tile<Scalar>::packed(copy_of_leaf(leaf), node.block));
   }
 
   Reader& in_;

@@ -86,6 +86,10 @@ class DistributedEvaluation {
     Context context(operation, layout->partition(), accuracy, supply.answering(options), whole.fingerprint(),
                     Symmetry::general, layout->blocks(own));
     if (context.needs_norm()) context.set_norm(norm_from_below(whole, options.seed));
+    if (context.may_round()) {
+      const std::vector<double> all = ranks_->gather(std::vector{definiteness(polynomial())});
+      context.set_definiteness(*std::min_element(all.begin(), all.end()));
+    }
     std::vector<Tile<Scalar>> tiles(own.size());
     supply.for_each_step([&](const TileRange& wanted, const std::vector<BlockRef<Scalar>>& roots) {
       descend(sum_of(roots, layout->root().block), layout->root(), wanted, context,

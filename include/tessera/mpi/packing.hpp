@@ -1,6 +1,6 @@
 // A tile in one run of memory, which is sent as it is and used where it arrives.
 //
-// The run holds the blocks parents first: a record, and then a leaf's numbers, each on a cache line.
+// The run holds the blocks parents first: a record, and then a leaf's data, each on a cache line.
 #pragma once
 
 #include <cstring>
@@ -22,9 +22,8 @@ class Packing {
  public:
   static std::size_t size(const BlockView<Scalar>& block) {
     std::size_t total = 0;
-    for_each_node(block, [&](const BlockView<Scalar>& node) {
-      total += record_size + Storage<Scalar>::bytes_for(outline(node).count());
-    });
+    for_each_node(block,
+                  [&](const BlockView<Scalar>& node) { total += record_size + node.stored().data.bytes(); });
     return total;
   }
 
@@ -32,16 +31,12 @@ class Packing {
   static void pack(const BlockView<Scalar>& block, const Bytes& to) {
     std::size_t at = 0;
     for_each_node(block, [&](const BlockView<Scalar>& node) {
-      Block<Scalar> copied = outline(node);
-      const Record record{copied.kind, copied.rank, node.summary()};
+      const Block<Scalar>& own = node.stored();
+      const Record record{own.kind, node.orientation(), own.rank, own.packing, own.summary};
       std::memcpy(to.get() + at, &record, sizeof record);
-      copied.data = Storage<Scalar>(copied.count(), bytes_from(to, at + record_size));
-      if (node.is_dense()) copy(copied.entries(), node.entries());
-      if (node.is_low_rank()) {
-        copy(copied.left(), node.left());
-        copy(copied.right(), node.right());
-      }
-      at += record_size + copied.data.bytes();
+      std::copy_n(reinterpret_cast<const std::byte*>(own.data.data()), own.data.bytes(),
+                  to.get() + at + record_size);
+      at += record_size + own.data.bytes();
     });
   }
 
@@ -54,7 +49,9 @@ class Packing {
  private:
   struct Record {
     BlockKind kind;
+    Orientation orientation;
     Index rank;
+    PackedLayout packing;
     Summary summary;
   };
 
@@ -69,28 +66,28 @@ class Packing {
     }
   }
 
-  static Block<Scalar> outline(const BlockView<Scalar>& node) {
-    const BlockKind kind = node.is_split()   ? BlockKind::split
-                           : node.is_dense() ? BlockKind::dense
-                                             : BlockKind::low_rank;
-    return {kind, node.row().size(), node.col().size(), node.rank(), Storage<Scalar>(), {}, {}};
-  }
-
   static BlockRef<Scalar> unpack(const Bytes& from, std::size_t& at, const Cluster& row, const Cluster& col) {
     Record record{};
     std::memcpy(&record, from.get() + at, sizeof record);
     at += record_size;
     if (record.kind == BlockKind::split) {
-      return join_children<Scalar>(row, col, [&](std::size_t i, std::size_t j) {
+      return from_children<Scalar>(row, col, [&](std::size_t i, std::size_t j) {
         return unpack(from, at, part(row, i), part(col, j));
       });
     }
-    Block<Scalar> leaf{record.kind,       row.size(), col.size(),    record.rank,
-                       Storage<Scalar>(), {},         record.summary};
-    leaf.data = Storage<Scalar>(leaf.count(), bytes_from(from, at));
+    const bool turned = record.orientation.transposed;
+    Block<Scalar> leaf{record.kind,
+                       (turned ? col : row).size(),
+                       (turned ? row : col).size(),
+                       record.rank,
+                       Storage<Scalar>(),
+                       record.packing,
+                       {},
+                       record.summary};
+    leaf.data = Storage<Scalar>(leaf.capacity(), bytes_from(from, at));
     at += leaf.data.bytes();
     leaf.summary.bytes = sizeof leaf + record_size + leaf.data.bytes();
-    return {std::make_shared<const Block<Scalar>>(std::move(leaf))};
+    return {std::make_shared<const Block<Scalar>>(std::move(leaf)), record.orientation};
   }
 };
 

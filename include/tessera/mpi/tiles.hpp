@@ -17,7 +17,7 @@ template <class Scalar>
 struct Tile {
   Bytes bytes;
   std::size_t size = 0;
-  BlockRef<Scalar> block;  ///< Lies in `bytes`, and is read as it is stored.
+  BlockRef<Scalar> block;  ///< Lies in `bytes`. Only its leaves may be turned or conjugated.
 
   static Tile packed(const BlockRef<Scalar>& given, const BlockCluster& place) {
     const BlockView<Scalar> view(given, place.row(), place.col());
@@ -72,7 +72,7 @@ class Tiles {
     const bool is_fetched = next != fetched.end() && next->first < node.tiles.last;
     if (!is_fetched && !range_.meets(node.tiles)) return absent(node);
     if (node.is_tile()) return is_fetched ? next->second : own(node.tiles.first).block;
-    return join_children<Scalar>(node.block.row(), node.block.col(), [&](std::size_t i, std::size_t j) {
+    return from_children<Scalar>(node.block.row(), node.block.col(), [&](std::size_t i, std::size_t j) {
       return at_hand(node.child(i, j), fetched);
     });
   }
@@ -90,6 +90,7 @@ class Tiles {
                                                                 0,
                                                                 Storage<Scalar>(),
                                                                 {},
+                                                                {},
                                                                 summaries_[node.number]})};
   }
 
@@ -97,7 +98,7 @@ class Tiles {
     const auto child = [&](std::size_t i, std::size_t j) { return summarise(node.child(i, j), outlines); };
     summaries_[node.number] =
         node.is_tile() ? outlines[node.tiles.first].summary
-                       : join_children<Scalar>(node.block.row(), node.block.col(), child).summary();
+                       : from_children<Scalar>(node.block.row(), node.block.col(), child).summary();
     return absent(node);
   }
 

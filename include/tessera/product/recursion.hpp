@@ -18,9 +18,11 @@ namespace tessera::detail {
 /// A policy says how a far block is truncated. It is a compressor, which sees the sum only as an operator, or
 /// a term policy, which derives from this and sees the terms (established/established.hpp). That has
 /// `reduce(sum, budget)`, which makes a far block. It may define its own `hand_down`, which rewrites the sum
-/// of an inner block. If that truncates, it sets `hands_down_exactly` to false.
+/// of an inner block. If that truncates, it sets `hands_down_exactly` to false. One that `is_exact`
+/// keeps full precision.
 struct TermPolicy {
   static constexpr bool hands_down_exactly = true;
+  static constexpr bool is_exact = false;
 
   template <class Scalar>
   static SumExpression<Scalar> hand_down(SumExpression<Scalar> sum, const Budget& /*budget*/) {
@@ -82,13 +84,22 @@ Compressed<Scalar> write_out(const SumExpression<Scalar>& sum, const Budget& bud
   }
 }
 
+/// What `budget` leaves for storing `block` in fewer bits. Nothing, if its error is unknown.
+template <class Policy, class Scalar>
+Room room_for(const Compressed<Scalar>& block, const Budget& budget) {
+  if constexpr (is_term_policy<Policy>) {
+    if (Policy::is_exact) return {};
+  }
+  return {budget.may_round && block.measured ? budget.room(block.norm(), block.factors.error) : 0};
+}
+
 template <class Scalar, class Policy>
 BlockRef<Scalar> evaluate_leaf(const SumExpression<Scalar>& sum, const BlockCluster& target,
                                const Policy& policy, const Context& context) {
   const Budget budget = budget_for(sum, target, context);
   Compressed<Scalar> block = target.is_far() ? reduce(sum, budget, policy) : write_out<Policy>(sum, budget);
   if (context.is_mirrored(target)) symmetrise(block.dense, context.symmetry());
-  return leaf_block(block, rounding_error<Scalar>(sum.size()));
+  return leaf_block(block, rounding_error<Scalar>(sum.size()), room_for<Policy>(block, budget));
 }
 
 /// Prepares the sum of an inner block for the blocks below it.

@@ -154,7 +154,9 @@ class SumExpression {
       if (!summand.is_flat()) {
         nested.push_back(summand);
       } else if (summand.b.exists()) {
-        add_product(out, factor * summand.alpha, summand.a.entries(), summand.b.entries());
+        Scratch scratch;
+        add_product(out, factor * summand.alpha, summand.a.entries().read(scratch),
+                    summand.b.entries().read(scratch));
       } else {
         add_block(out, factor * summand.alpha, summand.a);
       }

@@ -40,8 +40,8 @@ struct Term {
   }
 };
 
-/// The terms that were formed on one block. A factor lies in an operand or in `numbers`, and its rank index
-/// runs fastest.
+/// The terms that were formed on one block. A factor lies in a plain operand or in `numbers`, and its rank
+/// index runs fastest.
 template <class Scalar>
 struct Terms {
   const Cluster* row;
@@ -63,19 +63,21 @@ class Formation {
                                             const List<const Summand<Scalar>*>& summands) {
     const auto terms = std::make_shared<Terms<Scalar>>(Terms<Scalar>{&row, &col});
     terms->list.reserve(summands.size());
-    jobs_.reserve(4 * summands.size());
+    jobs_.reserve(8 * summands.size());
     for (const Summand<Scalar>* summand : summands) {
       terms->rank += summand->rank();
       terms->size += summand->size();
       const auto& [alpha, a, b] = *summand;
+      Term<Scalar>& term = terms->list.push_back({alpha, {}, {}});
       if (!b.exists()) {
-        terms->list.push_back({alpha, a.left(), a.right()});
+        keep(a, term.left, false, *terms);
+        keep(a.transpose(), term.right, true, *terms);
       } else if (a.is_low_rank() && a.rank() == summand->rank()) {
-        Term<Scalar>& term = terms->list.push_back({alpha, a.left(), {}});
-        jobs_.push_back({b.transpose(), a.right().transpose(), &term.right, true, terms.get()});
+        keep(a, term.left, false, *terms);
+        jobs_.push_back({b.transpose(), a.transpose(), &term.right, true, terms.get()});
       } else {
-        Term<Scalar>& term = terms->list.push_back({alpha, {}, b.right()});
-        jobs_.push_back({a, b.left(), &term.left, false, terms.get()});
+        keep(b.transpose(), term.right, true, *terms);
+        jobs_.push_back({a, b, &term.left, false, terms.get()});
       }
     }
     return terms;
@@ -90,56 +92,82 @@ class Formation {
     List<Group> groups;
     groups.reserve(order.size());
     for (const Job* const& job : order) {
-      if (groups.empty() || !(job->block == groups.back().jobs[0]->block)) groups.push_back({&job});
-      ++groups.back().count;
-      groups.back().width += job->vectors.cols;
+      if (groups.empty() || !job->goes_with(*groups.back().jobs[0])) groups.push_back({&job});
+      Group& group = groups.back();
+      if (group.count++ == 0 || job->block.exists()) group.width += job->vectors.rank();
     }
 
     Index total = 0;
     for (Group& group : groups) {
       group.offset = total;
-      total += round_up(group.jobs[0]->block.row().size() * padded<Scalar>(group.width), padded<Scalar>(2));
+      total += round_up(group.jobs[0]->rows() * group.step(), padded<Scalar>(2));
     }
     const auto numbers = std::make_shared<Buffer<Scalar>>(total);
     for (const Job& job : jobs_) {
       if (!job.owner->numbers) job.owner->numbers = numbers;
     }
-    for_each_task(groups.size(), jobs_[0].block.row().size() >= 128,
+    for_each_task(groups.size(), jobs_[0].rows() >= 128,
                   [&](std::size_t k) { form(groups[k], numbers->data()); });
   }
 
  private:
-  /// `factor` is to be block * vectors, or its transpose.
+  /// `factor` is to be `block` times the left factor of `vectors`, or the transpose of that. Without a block,
+  /// it is that factor itself, widened.
   struct Job {
     BlockView<Scalar> block;
-    View<const Scalar> vectors;
+    BlockView<Scalar> vectors;
     View<const Scalar>* factor;
     bool transposed;
     Terms<Scalar>* owner;
 
-    auto key() const { return std::make_tuple(transposed, block.col().offset(), block.row().offset(), this); }
+    const BlockView<Scalar>& source() const { return block.exists() ? block : vectors; }
+    Index rows() const { return source().row().size(); }
+    bool goes_with(const Job& other) const {
+      return block.exists() == other.block.exists() && source() == other.source();
+    }
+    auto key() const {
+      return std::make_tuple((block.exists() ? 0 : 2) + (transposed ? 1 : 0), source().col().offset(),
+                             source().row().offset(), this);
+    }
   };
 
-  /// Jobs on the same block.
+  /// Jobs on the same block, or that widen the same factor.
   struct Group {
     const Job* const* jobs;
     std::size_t count = 0;
     Index width = 0;
     Index offset = 0;
+
+    Index step() const { return jobs[0]->block.exists() ? padded<Scalar>(width) : width; }
   };
 
-  static void form(const Group& group, Scalar* numbers) {
-    const BlockView<Scalar>& block = group.jobs[0]->block;
-    Scratch scratch;
-    const View<Scalar> x = scratch.panel<Scalar>(block.col().size(), group.width);
-    const View<Scalar> image{numbers + group.offset, block.row().size(), group.width, x.row_step, 1};
-    Index column = 0;
-    for (std::size_t k = 0; k < group.count; column += group.jobs[k++]->vectors.cols) {
-      const Job& job = *group.jobs[k];
-      copy(x.middle_cols(column, job.vectors.cols), job.vectors);
-      *job.factor = Orientation{job.transposed}.of(image.middle_cols(column, job.vectors.cols));
+  /// Makes the left factor of `a`, or its transpose, the `factor` of a term.
+  void keep(const BlockView<Scalar>& a, View<const Scalar>& factor, bool transposed, Terms<Scalar>& owner) {
+    if (a.stored().is_packed()) {
+      jobs_.push_back({{}, a, &factor, transposed, &owner});
+    } else {
+      factor = Orientation{transposed}.of(a.left().plain());
     }
-    assign_applied(image, Scalar(1), block, x);
+  }
+
+  static void form(const Group& group, Scalar* numbers) {
+    const Job& first = *group.jobs[0];
+    const View<Scalar> image{numbers + group.offset, first.rows(), group.width, group.step(), 1};
+    if (!first.block.exists()) {
+      copy(image, first.vectors.left());
+      for (std::size_t k = 0; k < group.count; ++k)
+        *group.jobs[k]->factor = Orientation{group.jobs[k]->transposed}.of(image);
+      return;
+    }
+    Scratch scratch;
+    const View<Scalar> x = scratch.panel<Scalar>(first.block.col().size(), group.width);
+    Index column = 0;
+    for (std::size_t k = 0; k < group.count; column += group.jobs[k++]->vectors.rank()) {
+      const Job& job = *group.jobs[k];
+      copy(x.middle_cols(column, job.vectors.rank()), job.vectors.left());
+      *job.factor = Orientation{job.transposed}.of(image.middle_cols(column, job.vectors.rank()));
+    }
+    assign_applied(image, Scalar(1), first.block, x);
   }
 
   List<Job> jobs_;

@@ -75,13 +75,14 @@ class Elimination {
             solver.solve(below ? upper : lower, remainder(i, j), target.child(i, j), a.child(i, j));
         if (method_ != Method::lu) off[j * n + i] = off[i * n + j].as(mirror());
         if (method_ == Method::ldlt)
-          off[i * n + j] = times_block_diagonal(block(i, j), on_pivot(pivot.middle_inverse));
+          off[i * n + j] = times_block_diagonal(block(i, j), on_pivot(pivot.middle_inverse),
+                                                pivot.middle.summary().gain * pivot.lower.summary().gain);
       });
     }
 
     const auto join = [&](BlockRef<Scalar> Factors::*member) {
       if (!(diagonal[0].*member).block) return BlockRef<Scalar>{};
-      return join_children<Scalar>(cluster, cluster, [&](std::size_t i, std::size_t j) {
+      return from_children<Scalar>(cluster, cluster, [&](std::size_t i, std::size_t j) {
         if (i == j) return diagonal[i].*member;
         return member == (i > j ? &Factors::lower : &Factors::upper)
                    ? off[i * n + j]

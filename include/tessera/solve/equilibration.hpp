@@ -2,7 +2,7 @@
 //
 // A block's budget refers to its norm, which says nothing about lines that add little to it. So such a matrix
 // is factorised as diag(rows) A diag(cols), and the scales are then taken out of the factors. They are powers
-// of two, so neither step rounds.
+// of two, so scaling by them is exact.
 #pragma once
 
 #include <algorithm>
@@ -39,7 +39,7 @@ template <class Scalar>
   const Eigen::VectorXd lengths = row_lengths(a);
   Spread own;
   for (Index i = 0; i < lengths.size(); ++i)
-    own.add(telling_length(lengths[i], a.is_dense() ? magnitude(a.entries().at(i, i)) : 0));
+    own.add(telling_length(lengths[i], a.is_dense() ? magnitude(a.entries().value(i, i)) : 0));
   all.add(own.least);
   all.add(own.most);
   return own.octaves() > 3;
@@ -63,11 +63,7 @@ class Equilibration {
   [[gnu::noinline]] Polynomial<Scalar> applied_to(Polynomial<Scalar> a) const {
     for (auto& [alpha, factors] : a.monomials) {
       if (factors.empty())
-        factors.push_back({a.partition(),
-                           diagonal_block<Scalar>(root_, Eigen::VectorX<Scalar>::Ones(root_.size())),
-                           {},
-                           {},
-                           Symmetry::hermitian});
+        factors.push_back({a.partition(), identity_block<Scalar>(root_), {}, {}, Symmetry::hermitian});
       const bool is_single = factors.size() == 1;
       const auto rescale = [&](MatrixData<Scalar>& factor, const Scales& rows, const Scales& cols) {
         if (!is_single || !symmetric_) factor.symmetry = Symmetry::general;
@@ -80,10 +76,10 @@ class Equilibration {
   }
 
   /// Turns the factors of the scaled matrix into those of `a`. A lower factor keeps ones at its pivots, if it
-  /// has them.
+  /// has them. Packed leaves are packed again, far below the error that the factors have.
   [[gnu::noinline]] void undo(FactorData<Scalar>& f, Method method, Symmetry symmetry) const {
-    const auto rescale = [](MatrixData<Scalar>& factor, const Scales& rows, const Scales& cols) {
-      factor.root = rescaled(factor.view(), rows, cols);
+    const auto rescale = [&](MatrixData<Scalar>& factor, const Scales& rows, const Scales& cols) {
+      factor.root = rescaled(factor.view(), rows, cols, Symmetry::general, 0.02 * f.report.error);
     };
     Scales pivots(root_);
     if (method != Method::cholesky) follow_pivots(root_, *f.lower.order, pivots);

@@ -112,6 +112,7 @@ template <class Scalar, class Policy>
 
   Context context(name_of(method), partition, own, options, given.fingerprint(), symmetry);
   context.set_norm(norm);
+  if (method == Method::cholesky && context.may_round()) context.set_definiteness(definiteness(a.view()));
   Index weakest = 0;
   FactorData<Scalar> result = eliminate(method, a, policy, context, weakest);
 
@@ -160,7 +161,8 @@ FactorData<Scalar> factorize(Method method, const Polynomial<Scalar>& given, Sym
   if (asymmetry > 0) asymmetry = asymmetry_of(scaled, symmetry, options.seed) / std::sqrt(2.0);
   const double norm = given.is_matrix() ? given.monomials[0].factors[0].root.summary().norm
                                         : norm_from_below(given, options.seed, 0);
-  Accuracy own = make_accuracy(accuracy.mode(), accuracy.relative_tolerance(), 0, accuracy.max_rank());
+  Accuracy own = with_precision_of(
+      make_accuracy(accuracy.mode(), accuracy.relative_tolerance(), 0, accuracy.max_rank()), accuracy);
   // The promise is on the matrix as given, where the error may have gathered in the largest lines.
   for (bool is_retry = false;; is_retry = true) {
     FactorData<Scalar> f =

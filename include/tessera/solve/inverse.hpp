@@ -32,8 +32,9 @@ MatrixData<Scalar> invert(const Polynomial<Scalar>& a, const Accuracy& accuracy,
   const double unit = std::sqrt(to_double(root.size()));
   const double allowed = allowed_error(accuracy, unit);
   const auto within = [&](double error, Index max_rank) {
-    return allowed > 0 ? Accuracy::absolute(std::clamp(error, 1e-300, 1e300)).with_max_rank(max_rank)
-                       : Accuracy::rank(max_rank);
+    const Accuracy request =
+        allowed > 0 ? Accuracy::absolute(std::clamp(error, 1e-300, 1e300)) : Accuracy::rank(max_rank);
+    return with_precision_of(request.with_max_rank(max_rank), accuracy);
   };
   const Index inner_rank = inner_max_rank(accuracy);
   const auto stage = [&](int k) { return as_stage(options, "inverse", k / 3.0, (k + 1) / 3.0); };
@@ -49,7 +50,8 @@ MatrixData<Scalar> invert(const Polynomial<Scalar>& a, const Accuracy& accuracy,
   const auto factor_at = [&](double eps, const Options& own) {
     const Accuracy request =
         allowed > 0 ? Accuracy::relative(std::max(eps, epsilon<Scalar>)) : Accuracy::rank(inner_rank);
-    return factorize(Method::lu, a, Symmetry::general, request.with_max_rank(inner_rank), own, policy);
+    return factorize(Method::lu, a, Symmetry::general,
+                     with_precision_of(request.with_max_rank(inner_rank), accuracy), own, policy);
   };
   double eps = 0.02 * allowed / std::max(unit, 1.0);
   FactorData<Scalar> f = factor_at(eps, stage(0));
@@ -68,8 +70,7 @@ MatrixData<Scalar> invert(const Polynomial<Scalar>& a, const Accuracy& accuracy,
         .solve(t.triangle(), sum, partition.root());
   };
   const BlockRef<Scalar> y =
-      solve(f.lower, diagonal_block<Scalar>(root, Eigen::VectorX<Scalar>::Ones(root.size())),
-            within(0.2 * allowed, inner_rank), 1);
+      solve(f.lower, identity_block<Scalar>(root), within(0.2 * allowed, inner_rank), 1);
   const double stretch = std::max(1.0, spectral_norm(f.lower.matrix, options.seed));
   MatrixData<Scalar> x{
       partition, solve(f.upper, y, within(0.7 * allowed / stretch, accuracy.max_rank()), 2), accuracy, {}};

@@ -50,7 +50,7 @@ template <class Scalar, class Policy>
     const Accuracy request =
         allowed > 0 ? Accuracy::absolute(std::clamp(error, 1e-300, 1e300)).with_max_rank(max_rank)
                     : Accuracy::rank(max_rank);
-    Context context("solve", partition, request, as_stage(options, {}, from, to),
+    Context context("solve", partition, with_precision_of(request, accuracy), as_stage(options, {}, from, to),
                     hash(rhs.summary().fingerprint, t.matrix.root.summary().fingerprint));
     return BlockSolver<Scalar, Policy>(Side::left, policy, context)
         .solve(t.triangle(), SumExpression<Scalar>(row, col, {{1, {rhs, row, col}}}), partition.root());

@@ -45,11 +45,11 @@ void solve_in_place(const Triangle<Scalar>& t, View<Scalar> x) {
     return;
   }
   const Index* order = t.order == nullptr ? nullptr : t.order + cluster.offset();
-  if (order == nullptr || std::is_sorted(order, order + x.rows))
-    return substitute(t.view.entries(), t.lower, x);
-
   Scratch scratch;
-  const View<const Scalar> stored = t.lower ? t.view.entries() : t.view.entries().transpose();
+  const View<const Scalar> entries = t.view.entries().read(scratch);
+  if (order == nullptr || std::is_sorted(order, order + x.rows)) return substitute(entries, t.lower, x);
+
+  const View<const Scalar> stored = t.lower ? entries : entries.transpose();
   const View<Scalar> sorted = scratch.panel<Scalar>(x.rows, x.rows).transpose();
   for_each_entry(sorted, [&](Index i, Index j) { sorted.at(i, j) = stored.value(order[i], j); });
   const View<Scalar> y = scratch.panel<Scalar>(x.rows, x.cols);
@@ -140,20 +140,30 @@ class BlockSolver {
     Compressed<Scalar> block =
         target.is_far() ? reduce(sum, budget, policy_) : write_out<Policy>(sum, budget);
     const auto divide = [](const Triangle<Scalar>& triangle, View<Scalar> x) {
-      Scratch scratch;
-      const View<Scalar> panel = to_panel(x, scratch);
+      Scratch own;
+      const View<Scalar> panel = to_panel(x, own);
       solve_in_place(triangle, panel);
       copy(x, panel);
     };
     LowRank<Scalar>& factors = block.factors;
+    // The residual sees rounding through T, which stretches noise by the root mean square of its singular
+    // values, and gives the divided factor its lengths back.
+    Room room = room_for<Policy>(block, budget);
+    const std::size_t divided = side_ == Side::left ? 0 : 1;
+    const View<Scalar> factor = view(side_ == Side::left ? factors.left : factors.right);
+    Scratch scratch;
+    double* lengths = scratch.array<double>(factor.cols);
+    for (Index k = 0; k < factor.cols && room.error > 0; ++k) lengths[k] = norm(factor.col(k));
+    room.lengths[divided] = lengths;
+    room.stretch[divided] = t.view.norm() / std::sqrt(to_double(std::max<Index>(t.view.row().size(), 1)));
     if (block.dense.size() > 0) {
       divide(t, facing().of(view(block.dense)));
     } else {
-      divide(t.as({false, side_ == Side::right}), view(side_ == Side::left ? factors.left : factors.right));
+      divide(t.as({false, side_ == Side::right}), factor);
       factors.norm = product_norm<Scalar>(view(factors.left), view(factors.right));
     }
     factors.error = std::hypot(factors.error, rounding);
-    return leaf_block(block, 0);
+    return leaf_block(block, 0, room);
   }
 
   Side side_;

@@ -1,0 +1,95 @@
+// Columns of fixed-point numbers that take a few bytes each.
+//
+// A packed column has a scale and a width. Each of its real numbers is a little-endian integer q of `width`
+// bytes, in two's complement, and stands for scale q / 2^(8 width - 1). Complex numbers are interleaved.
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+
+#include "tessera/core/types.hpp"
+
+namespace tessera::detail {
+
+/// A magnitude in 16 bits: the exponent of a double, and the five leading bits of its fraction.
+struct Coarse {
+  std::uint16_t code;
+
+  /// The least that is not below `x`. It may be infinite.
+  static Coarse above(double x) {
+    const std::uint64_t code = (bits_of(x) + (std::uint64_t{1} << 47U) - 1) >> 47U;
+    return {static_cast<std::uint16_t>(code < infinite ? code : infinite)};
+  }
+
+  double value() const {
+    const std::uint64_t bits = std::uint64_t{code} << 47U;
+    double x = 0;
+    std::memcpy(&x, &bits, sizeof x);
+    return x;
+  }
+
+  static constexpr std::uint16_t infinite = 0xFFE0;
+};
+
+struct ColumnFormat {
+  Coarse scale;
+  std::uint16_t width;
+};
+
+/// The widest integer that the fraction of a `Scalar` holds.
+template <class Scalar>
+inline constexpr int max_width = sizeof(RealOf<Scalar>) == 8 ? 6 : 3;
+
+/// The real numbers in a `Scalar`.
+template <class Scalar>
+inline constexpr Index reals_in = is_complex<Scalar> ? 2 : 1;
+
+/// The kernels load whole vectors, so this many bytes before and after packed columns must be readable.
+inline constexpr Index packed_lead = 16;
+inline constexpr Index packed_trail = 52;
+
+/// A window on packed columns that lie one after the other.
+template <class Scalar>
+struct Packed {
+  const std::uint8_t* data = nullptr;  ///< The start of the window's first column.
+  const ColumnFormat* formats = nullptr;
+  Index rows = 0;
+  Index cols = 0;
+  Index first_row = 0;
+  Index height = 0;   ///< Of a whole column.
+  double factor = 1;  ///< On all scales.
+  bool conjugated = false;
+
+  /// The bytes of an entry of column j.
+  Index entry_bytes(Index j) const { return reals_in<Scalar> * formats[j].width; }
+
+  RealOf<Scalar> scale(Index j) const {
+    return static_cast<RealOf<Scalar>>(factor * formats[j].scale.value());
+  }
+
+  Packed block(Index i, Index j, Index row_count, Index col_count) const {
+    const std::uint8_t* start = data;
+    for (Index k = 0; k < j; ++k) start += height * entry_bytes(k);
+    return {start, formats + j, row_count, col_count, first_row + i, height, factor, conjugated};
+  }
+
+  /// Where row i of the first column lies.
+  const std::uint8_t* at(Index i) const { return data + (first_row + i) * entry_bytes(0); }
+  Packed without_first_column() const { return block(0, 1, rows, cols - 1); }
+
+  /// The same bits as the kernels make of it.
+  [[gnu::noinline]] Scalar value(Index i, Index j) const {
+    const std::uint8_t* bytes = block(0, j, rows, 1).at(i);
+    const auto next = [&] {
+      std::uint64_t bits = 0;
+      for (int k = 0; k < formats[j].width; ++k) bits = bits >> 8U | std::uint64_t{*bytes++} << 56U;
+      const double fraction = static_cast<double>(static_cast<std::int64_t>(bits)) * 0x1p-63;
+      return static_cast<RealOf<Scalar>>(fraction) * scale(j);
+    };
+    Scalar result = next();
+    if constexpr (is_complex<Scalar>) result.imag(next());
+    return conj_if(conjugated, result);
+  }
+};
+
+}  // namespace tessera::detail

@@ -1,0 +1,208 @@
+// Members of `VectorKernels`: packed columns (packed.hpp) are written, widened and multiplied by a vector.
+
+/// The last 48 bits of the doubles from 32 to 34 count in steps of 2^-47. So an integer there, with its sign
+/// bit flipped, makes 33 plus the fraction that it stands for.
+static constexpr std::uint64_t bits_of_33 = 0x4040800000000000U;
+
+template <class T>
+struct LanesOf {
+  using Type __attribute__((vector_size(lanes * sizeof(T)))) = T;
+};
+using Integers = typename LanesOf<std::make_signed_t<Word<Real>>>::Type;
+using Doubles = typename LanesOf<double>::Type;
+using Words = typename LanesOf<std::uint64_t>::Type;
+
+/// Walks down one packed column, and gives its numbers without their scale.
+struct Fractions {
+  ByteLoader<Real> loader;
+  const std::uint8_t* start;
+  Index width;
+
+  Fractions() = default;
+  TESSERA_TARGET explicit Fractions(const Packed<Scalar>& a)
+      : loader(a.formats->width), start(a.at(0)), width(a.formats->width) {}
+
+  /// The next vector. Lanes beyond the end of the column hold other fractions.
+  __attribute__((always_inline)) TESSERA_TARGET Vector next() {
+    const auto integers = reinterpret_cast<Integers>(loader.load(start));
+    start += width * lanes;
+    if constexpr (sizeof(Real) == 8) {
+      return reinterpret_cast<Vector>(integers ^ std::int64_t{bits_of_33}) - S::broadcast(33);
+    } else {
+      return __builtin_convertvector(integers, Vector) * S::broadcast(0x1p-31F);
+    }
+  }
+};
+
+TESSERA_TARGET static Vector larger(Vector x, Vector y) { return x > y ? x : y; }
+
+TESSERA_TARGET static Extent extent(const Scalar* column, Index size) {
+  const Run run(size);
+  const Real* x = reals(column);
+  const Vector last = S::load(x + run.body, run.tail);
+  Vector squares = last * last;
+  Vector highest = last;
+  Vector lowest = last;
+  for (Index i = 0; i < run.body; i += lanes) {
+    const Vector v = S::load(x + i);
+    squares += v * v;
+    highest = larger(highest, v);
+    lowest = lowest < v ? lowest : v;
+  }
+  highest = larger(highest, -lowest);
+  Real largest = 0;
+  for (int k = 0; k < lanes; ++k) largest = std::max(largest, highest[k]);
+  return {static_cast<double>(largest), static_cast<double>(S::sum(squares))};
+}
+
+TESSERA_TARGET static void add_sizes(Real* sums, Real factor, const Scalar* column, Index size) {
+  const Run run(size);
+  const Real* x = reals(column);
+  for (Index i = 0; i <= run.body; i += lanes) {
+    const Vector v = i < run.body ? S::load(x + i) : S::load(x + i, run.tail);
+    S::store(sums + i, S::fma(larger(v, -v), S::broadcast(factor), S::load(sums + i)));
+  }
+}
+
+TESSERA_TARGET static double pack(std::uint8_t* to, ColumnFormat format, const View<const Scalar>& column) {
+  const Run run(column.rows);
+  const Real* x = reals(column.data);
+  const Index width = format.width;
+  const auto dropped = static_cast<std::uint64_t>(48 - 8 * width);
+  // Half a step more turns the dropping of bits into rounding.
+  const double offset = 33 + static_cast<double>(std::uint64_t{1} << dropped >> 1U) * 0x1p-47;
+  const double inverse = format.scale.code == 0 ? 0 : 1 / format.scale.value();
+  const Vector signs = alternate(1, is_complex<Scalar> && column.conjugated ? -1 : 1);
+  const Doubles factors = __builtin_convertvector(signs, Doubles) * inverse;
+  Doubles squares = {};
+  for (Index i = 0; i <= run.body; i += lanes) {
+    const Vector given = i < run.body ? S::load(x + i) : S::load(x + i, run.tail);
+    const Doubles exact = __builtin_convertvector(given, Doubles) * factors;
+    const Words kept = reinterpret_cast<Words>(exact + offset) & ~std::uint64_t{0} << dropped;
+    const Doubles error = reinterpret_cast<Doubles>(kept) - 33 - exact;
+    squares += error * error;
+    const Words integers = (kept ^ bits_of_33) >> dropped;
+#pragma GCC unroll 16
+    for (int k = 0; k < lanes; ++k, to += width) {
+      const auto word = little_endian<std::uint64_t>(integers[k]);
+      std::memcpy(to, &word, sizeof word);
+    }
+  }
+  double total = 0;
+  for (int k = 0; k < lanes; ++k) total += squares[k];
+  return std::sqrt(total) * format.scale.value();
+}
+
+TESSERA_TARGET static void unpack(Scalar* to, Index step, const Packed<Scalar>& from, Index ahead) {
+  const Run run(from.rows);
+  for (Packed<Scalar> a = from; a.cols > 0; a = a.without_first_column(), to += step) {
+    Fractions column(a);
+    for (Index at = 0; ahead != 0 && at < a.rows * a.entry_bytes(0); at += 64)
+      prefetch(address(column.start) + to_size(ahead + at));
+    const Real own = a.scale(0);
+    const Vector factor = is_complex<Scalar> && a.conjugated ? alternate(own, -own) : S::broadcast(own);
+    Real* out = reals(to);
+    for (Index i = 0; i < run.body; i += lanes) S::store(out + i, column.next() * factor);
+    S::store(out + run.body, column.next() * factor, run.tail);
+  }
+}
+
+/// Up to `Count` columns that are walked side by side. The last one stands in for those that are missing.
+template <int Count>
+struct Abreast {
+  Fractions columns[std::size_t{Count}];
+  Real scales[std::size_t{Count}];
+  int count;
+  std::uintptr_t fetched;
+  std::uintptr_t fetch_step = 0;
+
+  /// Takes them from `a`.
+  __attribute__((always_inline)) TESSERA_TARGET Abreast(Packed<Scalar>& a, Index ahead)
+      : count(static_cast<int>(std::min<Index>(Count, a.cols))), fetched(address(a.data) + to_size(ahead)) {
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) {
+      columns[k] = Fractions(a);
+      scales[k] = a.scale(0);
+      fetch_step += to_size(columns[k].width * lanes);
+      if (k + 1 < count) a = a.without_first_column();
+    }
+    a = a.without_first_column();
+  }
+
+  /// Fetches as many bytes as a step down the columns reads.
+  __attribute__((always_inline)) void fetch() {
+    prefetch(fetched);
+    if constexpr (Count * sizeof(Vector) > 128) prefetch(fetched + 64);
+    fetched += fetch_step;
+  }
+};
+
+template <int Count>
+__attribute__((always_inline)) TESSERA_TARGET static Scalar* some_dots(const PackedProduct<Scalar>& p,
+                                                                       Packed<Scalar>& a, const Run& run,
+                                                                       Scalar* y) {
+  Abreast<Count> own(a, p.ahead);
+  const Real* x = reals(p.x);
+  Products sums[std::size_t{Count}];
+  for (Index i = 0; i <= run.body; i += lanes) {
+    const Vector given = i < run.body ? S::load(x + i) : S::load(x + i, run.tail);
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) sums[k].add(own.columns[k].next(), given);
+    own.fetch();
+  }
+#pragma GCC unroll 4
+  for (int k = 0; k < Count; ++k) {
+    if (k < own.count) y[k] += times(p.alpha, own.scales[k] * sums[k].total(a.conjugated));
+  }
+  return y + own.count;
+}
+
+TESSERA_TARGET static void packed_dots(const PackedProduct<Scalar>& product) {
+  const PackedProduct<Scalar> p = product;
+  const Run run(p.a.rows);
+  Scalar* y = p.y;
+  for (Packed<Scalar> a = p.a; a.cols > 0;)
+    y = a.cols > 2 ? some_dots<4>(p, a, run, y) : some_dots<2>(p, a, run, y);
+}
+
+template <int Count>
+__attribute__((always_inline)) TESSERA_TARGET static const Scalar* add_some(const PackedProduct<Scalar>& p,
+                                                                            Packed<Scalar>& a, const Run& run,
+                                                                            const Scalar* x) {
+  Abreast<Count> own(a, p.ahead);
+  Factor factors[std::size_t{Count}];
+#pragma GCC unroll 4
+  for (int k = 0; k < Count; ++k) {
+    factors[k] = Factor(k < own.count ? times(p.alpha, own.scales[k] * x[k]) : Scalar(0));
+    if (is_complex<Scalar> && a.conjugated) {
+      factors[k].real *= alternate(1, -1);
+      factors[k].imaginary *= alternate(-1, 1);
+    }
+  }
+  Real* y = reals(p.y);
+  for (Index i = 0; i <= run.body; i += lanes) {
+    Vector sum = i < run.body ? S::load(y + i) : S::load(y + i, run.tail);
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) sum = factors[k].times(own.columns[k].next(), sum);
+    i < run.body ? S::store(y + i, sum) : S::store(y + i, sum, run.tail);
+    own.fetch();
+  }
+  return x + own.count;
+}
+
+TESSERA_TARGET static void packed_sum(const PackedProduct<Scalar>& product) {
+  const PackedProduct<Scalar> p = product;
+  const Run run(p.a.rows);
+  const Scalar* x = p.x;
+  for (Packed<Scalar> a = p.a; a.cols > 0;)
+    x = a.cols > 2 ? add_some<4>(p, a, run, x) : add_some<2>(p, a, run, x);
+}
+
+/// x y, without the call that the operator makes to rescue infinities.
+static Scalar times(Scalar x, Scalar y) {
+  if constexpr (is_complex<Scalar>) {
+    return x.real() * y + x.imag() * Scalar(-y.imag(), y.real());
+  } else {
+    return x * y;
+  }
+}

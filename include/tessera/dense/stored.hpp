@@ -1,0 +1,134 @@
+// A window on the numbers of a block, which hides whether they are plain scalars or packed.
+#pragma once
+
+#include <algorithm>
+
+#include "tessera/dense/arithmetic.hpp"
+
+namespace tessera::detail {
+
+template <class Scalar>
+const PackedKernels<Scalar>& packed_kernels() {
+  return kernels<Scalar, PackedKernels<Scalar>>();
+}
+
+/// It is cut, turned and conjugated like a `View`, and is only read.
+template <class Scalar>
+class Stored {
+ public:
+  explicit Stored(View<const Scalar> plain) : rows(plain.rows), cols(plain.cols), plain_(plain) {}
+  explicit Stored(const Packed<Scalar>& packed) : rows(packed.rows), cols(packed.cols), packed_(packed) {}
+
+  Index rows;
+  Index cols;
+
+  bool is_packed() const { return packed_.data != nullptr; }
+  /// Unless it is packed.
+  const View<const Scalar>& plain() const { return plain_; }
+  /// If it is packed: its columns, or its rows if it `is_turned`.
+  const Packed<Scalar>& packed() const { return packed_; }
+  bool is_turned() const { return turned_; }
+
+  Scalar value(Index i, Index j) const {
+    return !is_packed() ? plain_.value(i, j) : turned_ ? packed_.value(j, i) : packed_.value(i, j);
+  }
+
+  Stored block(Index i, Index j, Index height, Index width) const {
+    if (!is_packed()) return Stored(plain_.block(i, j, height, width));
+    return turned_ ? Stored(packed_.block(j, i, width, height)).transpose()
+                   : Stored(packed_.block(i, j, height, width));
+  }
+  Stored middle_rows(Index i, Index height) const { return block(i, 0, height, cols); }
+  Stored middle_cols(Index j, Index width) const { return block(0, j, rows, width); }
+
+  Stored transpose() const {
+    Stored result = *this;
+    std::swap(result.rows, result.cols);
+    result.plain_ = plain_.transpose();
+    result.turned_ = !turned_;
+    return result;
+  }
+  Stored conjugate(bool wanted = true) const {
+    Stored result = *this;
+    result.plain_.conjugated = plain_.conjugated != wanted;
+    result.packed_.conjugated = packed_.conjugated != wanted;
+    return result;
+  }
+  Stored adjoint() const { return transpose().conjugate(); }
+
+  /// The numbers where they lie, or else widened into `scratch`. The bytes that lie `ahead` of those are then
+  /// fetched meanwhile.
+  [[gnu::noinline]] View<const Scalar> read(Scratch& scratch, Index ahead = 0) const {
+    if (!is_packed()) return plain_;
+    const Index step = odd_lines<Scalar>(packed_.rows);
+    const View<Scalar> columns{scratch.array<Scalar>(step * packed_.cols), packed_.rows, packed_.cols, 1,
+                               step};
+    if (!columns.empty()) packed_kernels<Scalar>().unpack(columns.data, step, packed_, ahead);
+    return turned_ ? columns.transpose() : columns;
+  }
+
+ private:
+  View<const Scalar> plain_;
+  Packed<Scalar> packed_;
+  bool turned_ = false;
+};
+
+/// Packed columns are widened this many rows at a time, so that they stay in cache until they are used.
+inline constexpr Index widened_rows = 192;
+
+template <class Scalar>
+[[gnu::noinline]] void copy(View<Scalar> to, const Stored<Scalar>& from) {
+  if (!from.is_packed()) return copy(to, from.plain());
+  if (from.is_turned()) to = to.transpose();
+  if (to.empty()) return;
+  if (to.row_step == 1) return packed_kernels<Scalar>().unpack(to.data, to.col_step, from.packed(), 0);
+  for (Index i = 0; i < to.rows; i += widened_rows) {
+    const Index height = std::min(widened_rows, to.rows - i);
+    Scratch scratch;
+    copy(to.middle_rows(i, height), Stored<Scalar>(from.packed().block(i, 0, height, to.cols)).read(scratch));
+  }
+}
+
+template <class Scalar>
+[[gnu::noinline]] Matrix<Scalar> to_matrix(const Stored<Scalar>& x) {
+  Matrix<Scalar> result(x.rows, x.cols);
+  copy(view(result), x);
+  return result;
+}
+
+template <class Scalar>
+[[gnu::noinline]] View<Scalar> to_panel(const Stored<Scalar>& x, Scratch& scratch) {
+  const View<Scalar> panel = scratch.panel<Scalar>(x.rows, x.cols);
+  copy(panel, x);
+  return panel;
+}
+
+/// c = alpha a b or c += alpha a b. One vector meets packed numbers as they are loaded. Many would have them
+/// widened again for each register tile, so that is done ahead.
+template <class Scalar>
+[[gnu::noinline]] void multiply_into(View<Scalar> c, Write write, Given<Scalar> alpha,
+                                     const Stored<Scalar>& a, Input<Scalar> b, Index ahead = 0) {
+  if (!a.is_packed()) return multiply_into(c, write, alpha, a.plain(), b, ahead);
+  const Packed<Scalar>& packed = a.packed();
+  const bool is_vector = c.cols == 1 && c.row_step == 1 && b.row_step == 1 && !b.conjugated;
+  if (is_vector || c.empty() || a.cols == 0) {
+    if (write == Write::assign) set_zero(c);
+    if (c.empty() || a.cols == 0) return;
+    count_product<Scalar>(c.rows, a.cols, 1);
+    const PackedKernels<Scalar>& table = packed_kernels<Scalar>();
+    return (a.is_turned() ? table.dots : table.sum)({c.data, packed, b.data, alpha, ahead});
+  }
+  for (Index i = 0; i < packed.rows; i += widened_rows) {
+    const Index height = std::min(widened_rows, packed.rows - i);
+    Scratch scratch;
+    const View<const Scalar> piece =
+        Stored<Scalar>(packed.block(i, 0, height, packed.cols)).read(scratch, ahead);
+    if (a.is_turned()) {
+      multiply_into(c, i == 0 ? write : Write::add, alpha, piece.transpose(), b.middle_rows(i, height));
+    } else {
+      multiply_into(c.middle_rows(i, height), write, alpha, piece, b);
+    }
+  }
+}
+
+}  // namespace tessera::detail

@@ -1,0 +1,67 @@
+// How near a matrix that may be a covariance is to singular, as far as its diagonal leaves tell.
+//
+// Rounding adds white noise, which meets the smallest eigenvalues in full. A matrix that is barely positive
+// definite would not stay so, even where the noise is within the tolerance.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "tessera/dense/factorise.hpp"
+#include "tessera/matrix/apply.hpp"
+
+namespace tessera::detail {
+
+/// About the least eigenvalue of a square matrix that is scaled to a unit diagonal. It is 1 if the matrix is
+/// clearly not Hermitian and positive semidefinite. Overwrites `a`, whose columns are contiguous.
+template <class Scalar>
+[[gnu::noinline]] double least_eigenvalue(View<Scalar> a) {
+  using Real = RealOf<Scalar>;
+  const Index n = a.rows;
+  Scratch scratch;
+  Real* units = scratch.array<Real>(n);
+  for (Index j = 0; j < n; ++j) {
+    if (!(std::real(a.at(j, j)) > 0)) return 1;
+    units[j] = 1 / std::sqrt(std::real(a.at(j, j)));
+  }
+  for (Index j = 0; j < n; ++j) {
+    for (Index i = j; i < n; ++i) {
+      const Scalar mirrored = conj_if(true, a.at(j, i)) * units[i] * units[j];
+      a.at(i, j) = a.at(i, j) * units[i] * units[j];
+      if (std::norm(a.at(i, j) - mirrored) > Real(1e-4)) return 1;
+    }
+  }
+  // Cholesky, and then a step of inverse iteration.
+  const View<Scalar> x = scratch.panel<Scalar>(n, 1);
+  for (Index j = 0; j < n; ++j) {
+    const View<Scalar> column = a.block(j, j, n - j, 1);
+    add_product(column, Scalar(-1), a.block(j, 0, n - j, j), a.block(j, 0, 1, j).adjoint());
+    const Real pivot = std::real(a.at(j, j));
+    if (!(pivot > Real(1e-5))) return pivot > Real(-0.1) ? 0 : 1;
+    scale(column, Scalar(1 / std::sqrt(pivot)));
+    x.data[j] = Scalar(hash(0, j) % 2 == 0 ? 1 : -1);
+  }
+  substitute<Scalar>(a, true, x);
+  substitute<Scalar>(a.adjoint(), false, x);
+  const double before = norm(x);
+  substitute<Scalar>(a, true, x);
+  return is_finite(norm(x)) ? std::min(1.0, square(before / norm(x))) : 0;
+}
+
+/// The least of that over the diagonal leaves of `a`, or 1 if it has none.
+template <class Scalar>
+[[gnu::noinline]] double definiteness(const BlockView<Scalar>& a) {
+  if (!is_same_cluster(a.row(), a.col()) || (a.is_low_rank() && a.rank() == 0)) return 1;
+  if (a.row().is_leaf()) {
+    Matrix<Scalar> entries = zeros<Scalar>(a.row().size(), a.row().size());
+    add_block(view(entries), Scalar(1), a);
+    return entries.size() == 0 ? 1 : least_eigenvalue(view(entries));
+  }
+  Scratch scratch;
+  const std::size_t count = part_count(a.row());
+  double* own = scratch.array<double>(to_index(count));
+  for_each_task(count, a.row().size() >= 512, [&](std::size_t k) { own[k] = definiteness(a.child(k, k)); });
+  return *std::min_element(own, own + count);
+}
+
+}  // namespace tessera::detail
