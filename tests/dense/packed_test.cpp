@@ -72,7 +72,7 @@ TEMPLATE_LIST_TEST_CASE(
   detail::Random random(2);
   for (std::uint64_t trial = 0; trial < 300; ++trial) {
     const PackedColumns<Scalar> packed(
-        gaussian<Scalar>(1 + random.below(trial % 20 == 0 ? 500 : 40), 1 + random.below(11), trial), random);
+        gaussian<Scalar>(1 + random.below(trial % 7 == 0 ? 300 : 40), 1 + random.below(11), trial), random);
     const Index i = random.below(packed.meaning.rows());
     const Index j = random.below(packed.meaning.cols());
     const Index height = trial % 2 == 0 ? packed.meaning.rows() - i : random.below(packed.meaning.rows() - i);
@@ -87,7 +87,7 @@ TEMPLATE_LIST_TEST_CASE(
     REQUIRE((detail::to_matrix(detail::to_panel(window, scratch)) == a));
     if (a.size() > 0) REQUIRE(window.value(a.rows() - 1, a.cols() - 1) == a(a.rows() - 1, a.cols() - 1));
 
-    const Dense<Scalar> b = gaussian<Scalar>(a.cols(), trial % 3 == 0 ? 5 : 1, trial + 1);
+    const Dense<Scalar> b = gaussian<Scalar>(a.cols(), std::array{1, 5, 1, 2, 1}.at(trial % 5), trial + 1);
     const Dense<Scalar> before = gaussian<Scalar>(a.rows(), b.cols(), trial + 2);
     const bool adds = random.below(2) == 1;
     const auto alpha = narrow<Scalar>({0.5, -2});

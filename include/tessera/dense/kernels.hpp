@@ -76,7 +76,7 @@ struct PackedKernels {
   /// Rounds a column, and returns the norm of the error. It may write 64 bytes too many.
   double (*pack)(std::uint8_t* to, ColumnFormat format, const View<const Scalar>& column);
   /// Writes plain columns that lie `step` apart.
-  void (*unpack)(Scalar* to, Index step, const Packed<Scalar>& from, Index ahead);
+  void (*unpack)(Scalar* to, Index step, const Packed<Scalar>& from);
   /// The product with the transpose, and the one without.
   void (*dots)(const PackedProduct<Scalar>&);
   void (*sum)(const PackedProduct<Scalar>&);

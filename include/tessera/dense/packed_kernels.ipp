@@ -93,17 +93,20 @@ TESSERA_TARGET static double pack(std::uint8_t* to, ColumnFormat format, const V
   return std::sqrt(total) * format.scale.value();
 }
 
-TESSERA_TARGET static void unpack(Scalar* to, Index step, const Packed<Scalar>& from, Index ahead) {
+TESSERA_TARGET static void unpack(Scalar* to, Index step, const Packed<Scalar>& from) {
   const Run run(from.rows);
   for (Packed<Scalar> a = from; a.cols > 0; a = a.without_first_column(), to += step) {
     Fractions column(a);
-    for (Index at = 0; ahead != 0 && at < a.rows * a.entry_bytes(0); at += 64)
-      prefetch(address(column.start) + to_size(ahead + at));
     const Real own = a.scale(0);
     const Vector factor = is_complex<Scalar> && a.conjugated ? alternate(own, -own) : S::broadcast(own);
     Real* out = reals(to);
-    for (Index i = 0; i < run.body; i += lanes) S::store(out + i, column.next() * factor);
-    S::store(out + run.body, column.next() * factor, run.tail);
+    Real* const last = out + run.body;
+    for (; last - out >= 3 * lanes; out += 3 * lanes) {
+#pragma GCC unroll 3
+      for (Index k = 0; k < 3; ++k) S::store(out + k * lanes, column.next() * factor);
+    }
+    for (; out < last; out += lanes) S::store(out, column.next() * factor);
+    S::store(last, column.next() * factor, run.tail);
   }
 }
 
@@ -129,6 +132,21 @@ struct Abreast {
     a = a.without_first_column();
   }
 
+  /// A step down the columns: sums += columns x, each for itself.
+  __attribute__((always_inline)) TESSERA_TARGET void add_dots(Products* sums, Vector x) {
+    fetch();
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) sums[k].add(columns[k].next(), x);
+  }
+
+  /// A step down the columns: y + columns factors.
+  __attribute__((always_inline)) TESSERA_TARGET Vector added_to(Vector y, const Factor* factors) {
+    fetch();
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) y = factors[k].times(columns[k].next(), y);
+    return y;
+  }
+
   /// Fetches as many bytes as a step down the columns reads.
   __attribute__((always_inline)) void fetch() {
     prefetch(fetched);
@@ -144,12 +162,8 @@ __attribute__((always_inline)) TESSERA_TARGET static Scalar* some_dots(const Pac
   Abreast<Count> own(a, p.ahead);
   const Real* x = reals(p.x);
   Products sums[std::size_t{Count}];
-  for (Index i = 0; i <= run.body; i += lanes) {
-    const Vector given = i < run.body ? S::load(x + i) : S::load(x + i, run.tail);
-#pragma GCC unroll 4
-    for (int k = 0; k < Count; ++k) sums[k].add(own.columns[k].next(), given);
-    own.fetch();
-  }
+  for (const Real* const last = x + run.body; x < last; x += lanes) own.add_dots(sums, S::load(x));
+  own.add_dots(sums, S::load(x, run.tail));
 #pragma GCC unroll 4
   for (int k = 0; k < Count; ++k) {
     if (k < own.count) y[k] += times(p.alpha, own.scales[k] * sums[k].total(a.conjugated));
@@ -180,13 +194,9 @@ __attribute__((always_inline)) TESSERA_TARGET static const Scalar* add_some(cons
     }
   }
   Real* y = reals(p.y);
-  for (Index i = 0; i <= run.body; i += lanes) {
-    Vector sum = i < run.body ? S::load(y + i) : S::load(y + i, run.tail);
-#pragma GCC unroll 4
-    for (int k = 0; k < Count; ++k) sum = factors[k].times(own.columns[k].next(), sum);
-    i < run.body ? S::store(y + i, sum) : S::store(y + i, sum, run.tail);
-    own.fetch();
-  }
+  for (const Real* const last = y + run.body; y < last; y += lanes)
+    S::store(y, own.added_to(S::load(y), factors));
+  S::store(y, own.added_to(S::load(y, run.tail), factors), run.tail);
   return x + own.count;
 }
 

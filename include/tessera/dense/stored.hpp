@@ -56,14 +56,13 @@ class Stored {
   }
   Stored adjoint() const { return transpose().conjugate(); }
 
-  /// The numbers where they lie, or else widened into `scratch`. The bytes that lie `ahead` of those are then
-  /// fetched meanwhile.
-  [[gnu::noinline]] View<const Scalar> read(Scratch& scratch, Index ahead = 0) const {
+  /// The numbers where they lie, or else widened into `scratch`.
+  [[gnu::noinline]] View<const Scalar> read(Scratch& scratch) const {
     if (!is_packed()) return plain_;
     const Index step = odd_lines<Scalar>(packed_.rows);
     const View<Scalar> columns{scratch.array<Scalar>(step * packed_.cols), packed_.rows, packed_.cols, 1,
                                step};
-    if (!columns.empty()) packed_kernels<Scalar>().unpack(columns.data, step, packed_, ahead);
+    if (!columns.empty()) packed_kernels<Scalar>().unpack(columns.data, step, packed_);
     return turned_ ? columns.transpose() : columns;
   }
 
@@ -73,15 +72,21 @@ class Stored {
   bool turned_ = false;
 };
 
+/// What lies `ahead` of `to` lies this far ahead of `from`. It serves prefetches alone, so it may wrap.
+inline Index ahead_of(const void* from, const void* to, Index ahead) {
+  return static_cast<Index>(reinterpret_cast<std::uintptr_t>(to) - reinterpret_cast<std::uintptr_t>(from) +
+                            to_size(ahead));
+}
+
 /// Packed columns are widened this many rows at a time, so that they stay in cache until they are used.
-inline constexpr Index widened_rows = 192;
+inline constexpr Index widened_rows = 96;
 
 template <class Scalar>
 [[gnu::noinline]] void copy(View<Scalar> to, const Stored<Scalar>& from) {
   if (!from.is_packed()) return copy(to, from.plain());
   if (from.is_turned()) to = to.transpose();
   if (to.empty()) return;
-  if (to.row_step == 1) return packed_kernels<Scalar>().unpack(to.data, to.col_step, from.packed(), 0);
+  if (to.row_step == 1) return packed_kernels<Scalar>().unpack(to.data, to.col_step, from.packed());
   for (Index i = 0; i < to.rows; i += widened_rows) {
     const Index height = std::min(widened_rows, to.rows - i);
     Scratch scratch;
@@ -103,30 +108,49 @@ template <class Scalar>
   return panel;
 }
 
-/// c = alpha a b or c += alpha a b. One vector meets packed numbers as they are loaded. Many would have them
-/// widened again for each register tile, so that is done ahead.
+/// c += alpha a b for packed a, a column of b at a time. Each meets the packed numbers as they are loaded.
+template <class Scalar>
+void add_by_columns(View<Scalar> c, Scalar alpha, const Stored<Scalar>& a, View<const Scalar> b,
+                    Index ahead) {
+  count_product<Scalar>(c.rows, a.cols, c.cols);
+  const auto kernel = a.is_turned() ? packed_kernels<Scalar>().dots : packed_kernels<Scalar>().sum;
+  if (c.cols == 1 && c.row_step == 1 && b.row_step == 1 && !b.conjugated)
+    return kernel({c.data, a.packed(), b.data, alpha, ahead});
+  Scratch scratch;
+  Scalar* const x = scratch.array<Scalar>(b.rows);
+  Scalar* const y = scratch.array<Scalar>(c.rows);
+  for (Index j = 0; j < c.cols; ++j) {
+    for (Index i = 0; i < b.rows; ++i) x[i] = b.value(i, j);
+    for (Index i = 0; i < c.rows; ++i) y[i] = c.at(i, j);
+    kernel({y, a.packed(), x, alpha, ahead});
+    for (Index i = 0; i < c.rows; ++i) c.at(i, j) = y[i];
+  }
+}
+
+/// c = alpha a b or c += alpha a b. Many vectors would have packed numbers widened again for each register
+/// tile, so that is done first.
 template <class Scalar>
 [[gnu::noinline]] void multiply_into(View<Scalar> c, Write write, Given<Scalar> alpha,
                                      const Stored<Scalar>& a, Input<Scalar> b, Index ahead = 0) {
   if (!a.is_packed()) return multiply_into(c, write, alpha, a.plain(), b, ahead);
-  const Packed<Scalar>& packed = a.packed();
-  const bool is_vector = c.cols == 1 && c.row_step == 1 && b.row_step == 1 && !b.conjugated;
-  if (is_vector || c.empty() || a.cols == 0) {
+  if (c.cols <= 2 || c.empty() || a.cols == 0) {
     if (write == Write::assign) set_zero(c);
-    if (c.empty() || a.cols == 0) return;
-    count_product<Scalar>(c.rows, a.cols, 1);
-    const PackedKernels<Scalar>& table = packed_kernels<Scalar>();
-    return (a.is_turned() ? table.dots : table.sum)({c.data, packed, b.data, alpha, ahead});
+    if (!c.empty() && a.cols > 0) add_by_columns(c, alpha, a, b, ahead);
+    return;
   }
+  const Packed<Scalar>& packed = a.packed();
   for (Index i = 0; i < packed.rows; i += widened_rows) {
     const Index height = std::min(widened_rows, packed.rows - i);
     Scratch scratch;
-    const View<const Scalar> piece =
-        Stored<Scalar>(packed.block(i, 0, height, packed.cols)).read(scratch, ahead);
+    const View<const Scalar> piece = Stored<Scalar>(packed.block(i, 0, height, packed.cols)).read(scratch);
+    // The product fetches ahead of its operand. This sends it to the packed numbers that come next.
+    const Index next =
+        ahead == 0 ? 0
+                   : ahead_of(piece.data, packed.data, ahead / 2 + i * packed.cols * packed.entry_bytes(0));
     if (a.is_turned()) {
-      multiply_into(c, i == 0 ? write : Write::add, alpha, piece.transpose(), b.middle_rows(i, height));
+      multiply_into(c, i == 0 ? write : Write::add, alpha, piece.transpose(), b.middle_rows(i, height), next);
     } else {
-      multiply_into(c.middle_rows(i, height), write, alpha, piece, b);
+      multiply_into(c.middle_rows(i, height), write, alpha, piece, b, next);
     }
   }
 }

@@ -113,6 +113,7 @@ class BlockView {
   [[gnu::noinline]] void visit_children(FunctionRef<void(const BlockView&)> visit) const {
     for (const BlockRef<Scalar>& ref : block_->children) {
       __builtin_prefetch(ref.block.get());
+      __builtin_prefetch(&ref.block->packing);
       __builtin_prefetch(&ref.block->summary);
     }
     const bool turned = orientation_.transposed;
