@@ -1,0 +1,140 @@
+// Storage, time and error of one case, for scripts/benchmark-precision. It builds against the release too.
+//
+//     precision OPERATIONS SIDE TOLERANCE THREADS
+//
+// SIDE gives n = 6 SIDE^2. A TOLERANCE of 1 or more is a fixed rank. OPERATIONS are letters: a assembly,
+// v apply to one vector, m apply to many, p product, l LU and a solve. Each line of output is a name and a
+// number. With TESSERA_COMPLEX defined, the kernel oscillates.
+#include <algorithm>
+#include <complex>
+#include <ctime>
+#include <iostream>
+#include <string>
+
+#include "workload.hpp"
+
+namespace {
+
+using tessera::Index;
+
+#ifdef TESSERA_COMPLEX
+using Entry = std::complex<double>;
+#else
+using Entry = double;
+#endif
+
+struct Request {
+  std::string operations;
+  Index side;
+  tessera::Accuracy accuracy;
+  tessera::Options options;
+
+  bool wants(char letter) const { return operations.find(letter) != std::string::npos; }
+};
+
+/// Prints the least time of `body`, which runs for about `patience` seconds, and at least once. One thread is
+/// timed by the processor, which others on the machine disturb less.
+template <class Body>
+void print_time(const std::string& name, const Request& request, double patience, const Body& body) {
+  double least = 1e300;
+  for (double total = 0; total < patience;) {
+    const std::clock_t start = std::clock();
+    const double wall = bench::seconds(body);
+    const double time = request.options.threads > 1
+                            ? wall
+                            : std::min(wall, static_cast<double>(std::clock() - start + 1) / CLOCKS_PER_SEC);
+    least = std::min(least, time);
+    total += time;
+  }
+  std::cout << name << "_time " << least << '\n';
+}
+
+template <class Result>
+void print_result(const std::string& name, const Result& result, double peak, double measured) {
+  std::cout << name << "_bytes " << result.bytes() << '\n'
+            << name << "_peak " << peak << '\n'
+            << name << "_reported " << result.report().error << '\n'
+            << name << "_measured " << measured << '\n';
+}
+
+template <class Scalar>
+void run(const Request& request) {
+  using Matrix = Eigen::MatrixX<Scalar>;
+  const bench::Workload workload(bench::Problem::single_layer, bench::Workload::Side{request.side});
+  const Index n = workload.size();
+  const auto kernel = [&](Index i, Index j) {
+    Scalar entry = workload.entry(i, j, false);
+    if constexpr (!std::is_same_v<Scalar, double>)
+      entry *= std::polar(1.0, 4 * (workload.points().row(i) - workload.points().row(j)).norm());
+    return entry;
+  };
+  const tessera::ClusterTree tree(workload.points());
+  const tessera::BlockClusterTree blocks(tree, tree);
+  const double briefly = 1e-9;
+
+  tessera::HMatrix<Scalar> a;
+  print_time("assembly", request, request.wants('a') ? 0.2 : briefly, [&] {
+    a = {};
+    a = tessera::assemble(blocks, kernel, request.accuracy, request.options);
+  });
+  if (request.wants('a')) {
+    const double peak = bench::memory("VmHWM:");
+    // Columns that are spread evenly, against the kernel.
+    const Index count = 64;
+    const auto column = [&](Index k) { return (2 * k + 1) * n / (2 * count) + k % 3; };
+    const Matrix exact =
+        Matrix::NullaryExpr(n, count, [&](Index i, Index k) { return kernel(i, column(k)); });
+    const Matrix units =
+        Matrix::NullaryExpr(n, count, [&](Index i, Index k) { return Scalar(i == column(k) ? 1 : 0); });
+    print_result("assembly", a, peak, (a * units - exact).norm() / exact.norm());
+  }
+
+  const Matrix probes = bench::probes(n).cast<Scalar>();
+  for (const Index width : {1, 4, 16, 64}) {
+    if (!request.wants(width == 1 ? 'v' : 'm')) continue;
+    const Matrix x = bench::probes(n, width).cast<Scalar>();
+    Matrix y;
+    print_time("apply" + std::to_string(width), request, 0.15, [&] { y = a.apply(x, request.options); });
+  }
+  if (request.wants('p')) {
+    tessera::HMatrix<Scalar> c;
+    print_time("product", request, 0.2, [&] {
+      c = {};
+      c = tessera::multiply(a, a, request.accuracy, request.options);
+    });
+    const double peak = bench::memory("VmHWM:");
+    const Matrix exact = a * (a * probes);
+    print_result("product", c, peak, (c * probes - exact).norm() / exact.norm());
+  }
+  if (request.wants('l')) {
+    tessera::Factorization<Scalar> f;
+    print_time("lu", request, 0.2, [&] {
+      f = {};
+      f = tessera::lu(a, request.accuracy, request.options);
+    });
+    const Matrix exact = a * probes;
+    print_result("lu", f, 0, (f.lower() * (f.upper() * probes) - exact).norm() / exact.norm());
+    const Matrix b = exact.leftCols(1);
+    Matrix x;
+    print_time("solve", request, 0.15, [&] { x = f.solve(b, request.options); });
+  }
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  if (argc != 5) {
+    std::cerr << "usage: precision OPERATIONS SIDE TOLERANCE THREADS\n";
+    return 2;
+  }
+  try {
+    const double tolerance = std::stod(argv[3]);
+    run<Entry>({argv[1], std::stoi(argv[2]),
+                tolerance < 1 ? tessera::Accuracy::relative(tolerance)
+                              : tessera::Accuracy::rank(static_cast<Index>(tolerance)),
+                bench::on_threads(std::stoi(argv[4]))});
+  } catch (const std::exception& error) {
+    std::cerr << error.what() << '\n';
+    return 1;
+  }
+}
