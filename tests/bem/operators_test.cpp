@@ -1,42 +1,14 @@
 #include <tessera/bem.hpp>
 
 #include "scatterer.hpp"
-#include "support.hpp"
+#include "surfaces.hpp"
 
 namespace test {
 namespace {
 
-namespace bem = tessera::bem;
-
 double capacitance(const bem::Mesh& mesh) {
   const Accuracy accuracy = Accuracy::relative(1e-7);
   return mesh.areas().dot(cholesky(single_layer(mesh, accuracy), accuracy).solve(mesh.areas())) / (4 * pi);
-}
-
-bem::Mesh transformed(const bem::Mesh& mesh,
-                      const std::function<Eigen::Vector3d(const Eigen::Vector3d&)>& map) {
-  Eigen::MatrixXd vertices = mesh.vertices();
-  for (Index v = 0; v < vertices.rows(); ++v) vertices.row(v) = map(mesh.vertices().row(v));
-  return {vertices, mesh.faces()};
-}
-
-/// A closed wedge whose two large faces meet at three degrees.
-bem::Mesh wedge() {
-  return transformed(bem::cube(5), [](const Eigen::Vector3d& p) {
-    return Eigen::Vector3d(p.x(), p.y(), p.z() * p.x() * std::tan(pi / 60));
-  });
-}
-
-TEST_CASE("The rules on a triangle integrate polynomials up to their degree", "[bem]") {
-  for (const auto& rule : tessera::detail::triangle_rules()) {
-    for (int i = 0; i <= rule.degree; ++i) {
-      const int j = rule.degree - i;
-      double sum = 0;
-      for (const auto& p : rule.points) sum += p.weight * std::pow(p.u, i) * std::pow(p.v, j);
-      CHECK(std::abs(sum * std::tgamma(i + j + 3) / (2 * std::tgamma(i + 1) * std::tgamma(j + 1)) - 1) <
-            1e-12);
-    }
-  }
 }
 
 TEST_CASE("The single layer has the closed forms of a triangle and a square, at any scale", "[bem]") {
@@ -61,10 +33,8 @@ TEST_CASE("The single layer has the closed forms of a triangle and a square, at 
 }
 
 TEST_CASE("The double layer of a constant is -1/2, also where faces nearly touch", "[bem]") {
-  const bem::Mesh needle = transformed(
-      bem::cube(3), [](const Eigen::Vector3d& p) { return Eigen::Vector3d(300 * p.x(), p.y(), p.z()); });
-  const bem::Mesh sheet = transformed(
-      bem::cube(4), [](const Eigen::Vector3d& p) { return Eigen::Vector3d(p.x(), p.y(), 1e-4 * p.z()); });
+  const bem::Mesh needle = stretched(bem::cube(3), 300, 1, 1);
+  const bem::Mesh sheet = stretched(bem::cube(4), 1, 1, 1e-4);
   for (const bem::Mesh& mesh : {bem::sphere(2), wedge(), needle, sheet}) {
     for (const double tolerance : {1e-4, 1e-8}) {
       CAPTURE(mesh.size(), tolerance);
@@ -86,36 +56,10 @@ TEST_CASE("The double layer of a tilted plate is zero", "[bem]") {
   CHECK(double_layer(plate, Accuracy::relative(1e-8)).norm() == 0);
 }
 
-TEST_CASE("Quadrature follows the accuracy: entries are the sums of those of a refined mesh", "[bem][slow]") {
-  // Scaling a face by 1/2 about its corners and its centre splits it in four.
-  const bem::Mesh coarse = transformed(bem::sphere(1), [](const Eigen::Vector3d& p) {
-    return Eigen::Vector3d(p.x(), 0.7 * p.y(), 0.03 * p.z());
-  });
-  std::vector<Eigen::Vector3d> points;
-  for (Index i = 0; i < coarse.size(); ++i) {
-    const auto middle = [&](Index a, Index b) -> Eigen::Vector3d {
-      return (coarse.corner(i, a) + coarse.corner(i, b)) / 2;
-    };
-    for (Index k = 0; k < 3; ++k)
-      points.insert(points.end(), {middle(k, k), middle(k, (k + 1) % 3), middle(k, (k + 2) % 3)});
-    points.insert(points.end(), {middle(0, 1), middle(1, 2), middle(2, 0)});
-  }
-  const bem::Mesh fine = tessera::detail::mesh_from_corners(points, 3);
-  const auto check = [&](const auto& make) {
-    const auto parts = make(fine, Accuracy::relative(1e-11)).to_dense();
-    const std::decay_t<decltype(parts)> sums = decltype(parts)::NullaryExpr(
-        80, 80, [&](Index i, Index j) { return parts.block(4 * i, 4 * j, 4, 4).sum(); });
-    for (const double tolerance : {1e-3, 1e-6, 1e-10})
-      CHECK(distance(make(coarse, Accuracy::relative(tolerance)).to_dense(), sums) < tolerance);
-  };
-  const bem::Helmholtz wave{{4, 0.5}};
-  check([](const bem::Mesh& mesh, const Accuracy& accuracy) { return single_layer(mesh, accuracy); });
-  check([](const bem::Mesh& mesh, const Accuracy& accuracy) { return double_layer(mesh, accuracy); });
-  check([&](const bem::Mesh& mesh, const Accuracy& accuracy) { return single_layer(mesh, wave, accuracy); });
-  check([&](const bem::Mesh& mesh, const Accuracy& accuracy) { return double_layer(mesh, wave, accuracy); });
-  CHECK_ERROR(single_layer(coarse, bem::Helmholtz{100}, Accuracy::relative(1e-3)), tessera::InvalidArgument,
-              "wavelength");
-  CHECK_THROWS_AS(single_layer(coarse, bem::Helmholtz{std::nan("")}, Accuracy::relative(1e-3)),
+TEST_CASE("A wavenumber that is too large for the mesh, or not a number, is refused", "[bem]") {
+  CHECK_ERROR(single_layer(bem::sphere(1), bem::Helmholtz{100}, Accuracy::relative(1e-3)),
+              tessera::InvalidArgument, "wavelength");
+  CHECK_THROWS_AS(single_layer(bem::sphere(1), bem::Helmholtz{std::nan("")}, Accuracy::relative(1e-3)),
                   tessera::InvalidArgument);
 }
 

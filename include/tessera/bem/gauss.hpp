@@ -29,11 +29,13 @@ struct Legendre {
   }
 };
 
-/// Exact for polynomials of degree below twice `points`, which is from 1 to 12.
+inline constexpr int max_gauss_points = 24;
+
+/// Exact for polynomials of degree below twice `points`.
 inline const std::vector<Node>& gauss_rule(int points) {
   static const std::vector<std::vector<Node>> rules = [] {
     std::vector<std::vector<Node>> all;
-    for (int n = 1; n <= 12; ++n) {
+    for (int n = 1; n <= max_gauss_points; ++n) {
       std::vector<Node>& rule = all.emplace_back();
       for (int i = 0; i < n; ++i) {
         double x = -std::cos(pi * (i + 0.75) / (n + 0.5));

@@ -1,127 +1,193 @@
-// A flat triangle, and the integrals of powers of the distance over it in closed form.
+// A flat triangle, and the place of a point relative to its edges.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
 
-#include "tessera/bem/segment.hpp"
-#include "tessera/mesh/polygon.hpp"
+#include "tessera/mesh/area.hpp"
 
 namespace tessera::detail {
 
+/// Barycentric coordinates.
+using Shares = std::array<double, 3>;
+
+/// A point as seen from each edge of a triangle. All of it is affine in the point, so places can be
+/// interpolated. A small distance keeps its digits when they are, which coordinates would lose.
+struct Place {
+  std::array<double, 3> start;  ///< From the point to the start of the edge, along the edge.
+  std::array<double, 3> end;
+  std::array<double, 3> inset;  ///< From the line of the edge, within the plane. It is positive inside.
+  double height;                ///< Above the plane.
+
+  bool is_over_face() const { return inset[0] > 0 && inset[1] > 0 && inset[2] > 0; }
+};
+
+inline Place interpolate(const std::array<Place, 3>& corners, const Shares& shares) {
+  const auto& [a, b, c] = corners;
+  const auto mix = [&](double x, double y, double z) {
+    return shares[0] * x + shares[1] * y + shares[2] * z;
+  };
+  Place result;
+  for (std::size_t i = 0; i < 3; ++i) {
+    result.start[i] = mix(a.start[i], b.start[i], c.start[i]);
+    result.end[i] = mix(a.end[i], b.end[i], c.end[i]);
+    result.inset[i] = mix(a.inset[i], b.inset[i], c.inset[i]);
+  }
+  result.height = mix(a.height, b.height, c.height);
+  return result;
+}
+
+/// Where the line between two places on opposite sides meets the plane.
+inline Place place_in_plane(const Place& a, const Place& b) {
+  const double through = a.height / (a.height - b.height);
+  return interpolate({a, b, b}, {1 - through, through, 0});
+}
+
+/// Corner 0 is the tip, which lies opposite the shortest edge. Edge i runs from corner i to the next.
 struct Triangle3 {
+  std::size_t tip;  ///< Which of the corners that were given it is.
   std::array<Eigen::Vector3d, 3> corners;
   Eigen::Vector3d centre;
   Eigen::Vector3d normal;
+  std::array<Eigen::Vector3d, 3> tangents;
+  std::array<Eigen::Vector3d, 3> outward;  ///< The normals of the edges, within the plane.
+  std::array<double, 3> lengths;
   double area;
   double radius;  ///< From the centre to the farthest corner.
+  double length;  ///< Of the longest edge.
   double width;   ///< The least altitude.
 
-  Triangle3(const Eigen::Vector3d& a, const Eigen::Vector3d& b, const Eigen::Vector3d& c)
-      : corners{a, b, c},
-        centre((a + b + c) / 3),
-        normal(precise_area_vector(a, b, c)),
-        area(normal.norm()),
-        radius(std::max({(a - centre).norm(), (b - centre).norm(), (c - centre).norm()})),
-        width(2 * area / longest_side(a, b, c)) {
+  explicit Triangle3(const std::array<Eigen::Vector3d, 3>& given) {
+    const auto opposite = [&](std::size_t k) { return (given[(k + 1) % 3] - given[(k + 2) % 3]).norm(); };
+    tip = opposite(0) <= std::min(opposite(1), opposite(2)) ? 0 : opposite(1) <= opposite(2) ? 1 : 2;
+    corners = {given[tip], given[(tip + 1) % 3], given[(tip + 2) % 3]};
+    centre = (corners[0] + corners[1] + corners[2]) / 3;
+    normal = precise_area_vector(corners[0], corners[1], corners[2]);
+    area = normal.norm();
     normal /= area;
+    for (std::size_t i = 0; i < 3; ++i) {
+      lengths[i] = opposite((tip + i + 2) % 3);
+      tangents[i] = (corners[(i + 1) % 3] - corners[i]) / lengths[i];
+      outward[i] = tangents[i].cross(normal);
+    }
+    radius = ((corners[1] - corners[0]) + (corners[2] - corners[0])).norm() / 3;
+    length = std::max(lengths[0], lengths[2]);
+    width = 2 * area / length;
   }
 
-  /// The same triangle, with `origin` moved to zero.
-  Triangle3 seen_from(const Eigen::Vector3d& origin) const {
-    Triangle3 moved = *this;
-    for (Eigen::Vector3d& corner : moved.corners) corner -= origin;
-    moved.centre = (moved.corners[0] + moved.corners[1] + moved.corners[2]) / 3;
-    return moved;
-  }
+  double shortest() const { return lengths[1]; }
 
   bool has_corner(const Eigen::Vector3d& x) const {
     return x == corners[0] || x == corners[1] || x == corners[2];
   }
 
-  /// Whether `x` lies in the plane, to the precision of the coordinates. A far point tests the normal's
-  /// precision.
-  bool plane_holds(const Eigen::Vector3d& x) const {
-    return height_is_rounding(x, 1 + (x - centre).norm() * radius / area);
+  /// The gradient of barycentric coordinate b, whose opposite edge is b + 1.
+  Eigen::Vector3d gradient(std::size_t b) const { return -outward[(b + 1) % 3] / altitude(b); }
+  double altitude(std::size_t b) const { return 2 * area / lengths[(b + 1) % 3]; }
+
+  /// Insets and height have the rounding error of the distance from the corners. If they are `precise`, only
+  /// that of the distance from the edge.
+  Place place(const Eigen::Vector3d& x, bool precise) const {
+    Place result{};
+    double least = std::numeric_limits<double>::max();
+    for (std::size_t i = 0; i < 3; ++i) {
+      const Eigen::Vector3d to_start = corners[i] - x;
+      const Eigen::Vector3d to_end = corners[(i + 1) % 3] - x;
+      result.start[i] = tangents[i].dot(to_start);
+      result.end[i] = tangents[i].dot(to_end);
+      Eigen::Vector3d offset = std::abs(result.start[i]) < std::abs(result.end[i]) ? to_start : to_end;
+      if (precise) {
+        offset =
+            tangents[i].cross(precise_area_vector(corners[i], corners[(i + 1) % 3], x)) * (2 / lengths[i]);
+      }
+      result.inset[i] = outward[i].dot(offset);
+      if (offset.squaredNorm() >= least) continue;
+      least = offset.squaredNorm();
+      result.height = -normal.dot(offset);
+    }
+    return result;
   }
 
-  /// Whether the height of `x` is within `factor` times the rounding of the coordinates.
-  bool height_is_rounding(const Eigen::Vector3d& x, double factor) const {
-    return std::abs(normal.dot(x - corners[0])) <=
-           2 * epsilon<double> * factor * (x.norm() + centre.norm() + radius);
+  std::array<Place, 3> places(const Triangle3& other, bool precise) const {
+    return {place(other.corners[0], precise), place(other.corners[1], precise),
+            place(other.corners[2], precise)};
   }
+
+  double distance(const Eigen::Vector3d& x) const {
+    double least = std::numeric_limits<double>::max();
+    bool is_over_face = true;
+    for (std::size_t i = 0; i < 3; ++i) {
+      const Eigen::Vector3d from_start = x - corners[i];
+      const double along = tangents[i].dot(from_start);
+      const double beyond = outward[i].dot(from_start);
+      is_over_face = is_over_face && beyond < 0;
+      least = std::min(least, square(beyond) + square(std::max({0.0, -along, along - lengths[i]})));
+    }
+    return std::sqrt(square(normal.dot(x - corners[0])) + (is_over_face ? 0 : least));
+  }
+
+  /// The number of the longest edge.
+  std::size_t axis() const { return lengths[0] >= lengths[2] ? 0 : 2; }
 };
+
+/// At most the distance of two triangles, and close to it if they are thin. Along the line between the
+/// nearest points of their longest edges, it is the gap between their corners.
+inline double separation(const Triangle3& a, const Triangle3& b) {
+  const Eigen::Vector3d& u = a.tangents[a.axis()];
+  const Eigen::Vector3d& v = b.tangents[b.axis()];
+  const Eigen::Vector3d apart = a.corners[a.axis()] - b.corners[b.axis()];
+  const double cosine = u.dot(v);
+  const double first = (cosine * v.dot(apart) - u.dot(apart)) / std::max(1 - square(cosine), 1e-12);
+  const double on_b = std::clamp(cosine * std::clamp(first, 0.0, a.length) + v.dot(apart), 0.0, b.length);
+  const double on_a = std::clamp(cosine * on_b - u.dot(apart), 0.0, a.length);
+  const auto gap_along = [&](const Eigen::Vector3d& line) {
+    const auto at = [&](const Triangle3& t, std::size_t k) { return line.dot(t.corners[k] - b.corners[0]); };
+    return (std::min({at(a, 0), at(a, 1), at(a, 2)}) - std::max({at(b, 0), at(b, 1), at(b, 2)})) /
+           std::max(line.norm(), 1e-300);
+  };
+  return std::max(gap_along(apart + on_a * u - on_b * v), gap_along(a.centre - b.centre));
+}
 
 /// No point of one is farther than this from any point of the other.
 inline double span_of(const Triangle3& a, const Triangle3& b) {
   return (a.centre - b.centre).norm() + a.radius + b.radius;
 }
 
-/// The integrals P_q(x) of |x - y|^q over y in a triangle, and their gradients.
-///
-/// With z the height of x, p_i its distance from the line of edge i inside the plane, v_i that edge's outward
-/// normal and E_qi the integral of |x - y|^q along it, the divergence theorem gives
-///   (q + 2) P_q = q z^2 P_(q-2) + sum p_i E_qi,   grad P_q = q z P_(q-2) n - sum v_i E_qi,
-/// which start from z P_(-3), the solid angle.
-class PowerIntegrals {
- public:
-  explicit PowerIntegrals(const Triangle3& triangle) : triangle_(triangle) {
-    for (std::size_t i = 0; i < 3; ++i) {
-      const Eigen::Vector3d side = triangle.corners[(i + 1) % 3] - triangle.corners[i];
-      lengths_[i] = side.norm();
-      tangents_[i] = side / lengths_[i];
-      outward_[i] = tangents_[i].cross(triangle.normal);
-    }
+/// A part of a triangle that is swept by short cuts from its `base` to its `roof`, both of which are lines
+/// from its `tip`.
+struct Wedge {
+  Shares tip;
+  Shares base;
+  Shares roof;
+  double share;  ///< Of the area.
+  double run;    ///< The length of the longer line.
+  double cut;    ///< The length of the last cut.
+
+  /// The point at `along` from the tip, and `across` from the base, both from 0 to 1.
+  Shares at(double along, double across) const {
+    Shares result;
+    for (std::size_t k = 0; k < 3; ++k)
+      result[k] = (1 - along) * tip[k] + along * ((1 - across) * base[k] + across * roof[k]);
+    return result;
   }
-
-  double length(std::size_t edge) const { return lengths_[edge]; }
-  const Eigen::Vector3d& tangent(std::size_t edge) const { return tangents_[edge]; }
-  const Eigen::Vector3d& outward(std::size_t edge) const { return outward_[edge]; }
-
-  /// Calls `visit(j, P_q, grad P_q)` with q = j - 1, for j below `count`.
-  template <class Visit>
-  void for_each_power(const Eigen::Vector3d& x, std::size_t count, const Visit& visit) const {
-    const std::array<Eigen::Vector3d, 3> to{triangle_.corners[0] - x, triangle_.corners[1] - x,
-                                            triangle_.corners[2] - x};
-    const std::array<double, 3> distance{to[0].norm(), to[1].norm(), to[2].norm()};
-    const double z = -triangle_.normal.dot(to[0]);
-    const std::array<double, 3> inset{outward_[0].dot(to[0]), outward_[1].dot(to[1]), outward_[2].dot(to[2])};
-    const auto edge = [&](std::size_t i, std::size_t next) {
-      const double start = tangents_[i].dot(to[i]);
-      return SegmentIntegrals(lengths_[i], {start, start + lengths_[i]}, {distance[i], distance[next]},
-                              square(inset[i]) + square(z));
-    };
-    std::array<SegmentIntegrals, 3> edges{edge(0, 1), edge(1, 2), edge(2, 0)};
-    sum_over_edges(edges, inset, z, solid_angle(to, distance, 2 * triangle_.area * z), count, visit);
-  }
-
-  /// The same from the E_qi, the p_i, the height and the solid angle.
-  template <class Visit>
-  void sum_over_edges(std::array<SegmentIntegrals, 3>& edges, const std::array<double, 3>& inset, double z,
-                      double angle, std::size_t count, const Visit& visit) const {
-    // Even and odd powers form two chains, and this holds the latest value of both.
-    std::array<double, 2> z_times_integral{angle, 0};
-    for (std::size_t j = 0; j < count; ++j) {
-      const double q = static_cast<double>(j) - 1;
-      double integral = q * z * z_times_integral[j % 2];
-      Eigen::Vector3d gradient = q * z_times_integral[j % 2] * triangle_.normal;
-      for (std::size_t i = 0; i < 3; ++i) {
-        if (j > 0) edges[i].advance();
-        integral += inset[i] * edges[i].integral();
-        gradient -= edges[i].integral() * outward_[i];
-      }
-      integral /= q + 2;
-      z_times_integral[j % 2] = z * integral;
-      visit(j, integral, gradient);
-    }
-  }
-
- private:
-  const Triangle3& triangle_;
-  std::array<double, 3> lengths_{};
-  std::array<Eigen::Vector3d, 3> tangents_;
-  std::array<Eigen::Vector3d, 3> outward_;
 };
+
+/// A triangle with a short edge is one wedge. Any other is cut in two by its least altitude.
+template <class Visit>
+void for_each_wedge(const Triangle3& t, const Visit& visit) {
+  if (t.shortest() < 3 * t.width)
+    return visit(Wedge{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, 1, t.length, t.shortest()});
+  const std::size_t end = t.lengths[0] >= t.lengths[2] ? 1 : 2;
+  Shares at_end{};
+  Shares apex{};
+  Shares foot{};
+  at_end[end] = apex[3 - end] = 1;
+  foot[0] = std::sqrt(square(t.shortest()) - square(t.width)) / t.length;
+  foot[end] = 1 - foot[0];
+  visit(Wedge{{1, 0, 0}, foot, apex, foot[end], std::min(t.lengths[0], t.lengths[2]), t.width});
+  visit(Wedge{at_end, foot, apex, foot[0], t.shortest(), t.width});
+}
 
 }  // namespace tessera::detail

@@ -1,14 +1,15 @@
 // The instantiations of tessera::compiled for boundary elements, listed as in instances.hpp.
 #pragma once
 
-#include "tessera/bem/operators.hpp"
+#include "tessera/bem/layer_matrix.hpp"
 
 // NOLINTBEGIN(bugprone-macro-parentheses)
-#define TESSERA_BOUNDARY_INSTANCES(INSTANCE, S)                                                        \
-  namespace tessera::detail {                                                                          \
-  INSTANCE HMatrix<S> galerkin_matrix<S>(const bem::Mesh&, Layer, S, const Accuracy&, const Options&); \
-  INSTANCE HMatrix<S> potential_matrix<S>(const bem::Mesh&, const Eigen::MatrixXd&, Layer, S,          \
-                                          const Accuracy&, const Options&);                            \
+#define TESSERA_BOUNDARY_INSTANCES(INSTANCE, S)                                                          \
+  namespace tessera::detail {                                                                            \
+  INSTANCE HMatrix<S> galerkin_matrix<S>(const bem::FunctionSpace&, const bem::FunctionSpace&, Layer, S, \
+                                         const Accuracy&, const Options&);                               \
+  INSTANCE HMatrix<S> potential_matrix<S>(const bem::FunctionSpace&, const Eigen::MatrixXd&, Layer, S,   \
+                                          const Accuracy&, const Options&);                              \
   }
 // NOLINTEND(bugprone-macro-parentheses)
 

@@ -1,0 +1,246 @@
+// The sum of the kernel over the points of two rules. vector_quadrature.hpp includes this once for each
+// instruction set.
+//
+// In single precision the sum is *centred*: it leaves out the kernel's value between the two centres, which
+// is added in double. The full sum would carry a noise of 1e-7, which cross approximation would chase.
+
+template <class Real, Layer Kind, std::size_t Functions, bool IsWave>
+class GaussKernel {
+ public:
+  TESSERA_TARGET static void run(const PairBatch& batch, std::complex<double> i_k, BatchSums& result) {
+    Geometry geometry;
+    const std::size_t count = (batch.count + lanes - 1) / lanes * lanes;
+    for (std::size_t lane = 0; lane < count; lane += wide_lanes)
+      geometry.template fill<Kind, IsWave>(batch, lane, i_k);
+    for (std::size_t lane = 0; lane < count; lane += lanes) {
+      Sums sums{};
+      const std::size_t points = batch.source_rule->size();
+      const std::size_t step = batch.is_spread ? lanes : 1;
+      for (std::size_t first = 0; first < points; first += step * chunk) {
+        Source sources[chunk];
+        std::size_t placed = 0;
+        for (std::size_t q = first; q < points && placed < chunk; q += step)
+          place(sources[placed++], geometry, lane, batch, q);
+        add_targets(sums, geometry, lane, batch, sources, placed, i_k.real() != 0);
+      }
+      finish(result, sums, geometry, lane, batch.is_spread);
+    }
+    for (std::size_t lane = 0; lane < count && Kind == Layer::dipole; lane += wide_lanes)
+      Simd<double>::store(result.above + lane, geometry.above[lane / wide_lanes]);
+  }
+
+ private:
+  using S = Simd<Real>;
+  using Vector = typename S::Vector;
+  using Wide = Simd<double>::Vector;
+  using Geometry = PairGeometry<Real>;
+  static constexpr std::size_t lanes = S::lanes;
+  static constexpr std::size_t wide_lanes = Simd<double>::lanes;
+  static constexpr std::size_t parts = IsWave ? 2 : 1;
+  static constexpr std::size_t first_weight = Functions == 1 ? 3 : 0;
+  static constexpr std::size_t chunk = 16;
+  static constexpr bool is_centred = std::is_same_v<Real, float>;
+
+  struct Sums {
+    Vector of[parts][Functions][Functions];  ///< By source's function, and then by target's.
+  };
+
+  struct Source {
+    Vector s, t;
+    Vector x;  ///< The terms of x that depend on this point alone.
+    Vector height;
+    Vector weights[Functions];
+  };
+
+  TESSERA_TARGET static Vector own_terms(const typename Geometry::Side& side, std::size_t lane, Vector s,
+                                         Vector t) {
+    return (S::load(side.linear[0] + lane) + S::load(side.square[0] + lane) * s +
+            S::load(side.square[1] + lane) * t) *
+               s +
+           (S::load(side.linear[1] + lane) + S::load(side.square[2] + lane) * t) * t;
+  }
+
+  TESSERA_TARGET static Vector height(const typename Geometry::Side& side, std::size_t lane, Vector s,
+                                      Vector t) {
+    return S::load(side.height[0] + lane) + S::load(side.height[1] + lane) * s +
+           S::load(side.height[2] + lane) * t;
+  }
+
+  TESSERA_TARGET static Vector take(const Real* column, std::size_t q, bool is_spread) {
+    return is_spread ? S::load(column + q % max_lanes) : S::broadcast(column[q % max_lanes]);
+  }
+
+  TESSERA_TARGET static void place(Source& source, const Geometry& geometry, std::size_t lane,
+                                   const PairBatch& batch, std::size_t q) {
+    const auto& rule = batch.source_rule->points<Real>()[q / max_lanes];
+    source.s = take(rule.s, q, batch.is_spread);
+    source.t = take(rule.t, q, batch.is_spread);
+    for (std::size_t b = 0; b < Functions; ++b)
+      source.weights[b] = take(rule.weights[first_weight + b], q, batch.is_spread);
+    source.x = own_terms(geometry.source, lane, source.s, source.t);
+    if constexpr (Kind == Layer::hypersingular)
+      source.height = height(geometry.source, lane, source.s, source.t);
+  }
+
+  TESSERA_TARGET __attribute__((always_inline)) static void add_targets(Sums& sums, const Geometry& geometry,
+                                                                        std::size_t lane,
+                                                                        const PairBatch& batch,
+                                                                        const Source* sources,
+                                                                        std::size_t count, bool is_damped) {
+    const Series<Real> series(batch.terms);
+    for (std::size_t p = 0; p < batch.target_rule->size(); ++p) {
+      const auto& rule = batch.target_rule->points<Real>()[p / max_lanes];
+      const Vector s = take(rule.s, p, false);
+      const Vector t = take(rule.t, p, false);
+      const Vector own = own_terms(geometry.target, lane, s, t);
+      const Vector by_s = S::load(geometry.mixed[0][0] + lane) * s + S::load(geometry.mixed[1][0] + lane) * t;
+      const Vector by_t = S::load(geometry.mixed[0][1] + lane) * s + S::load(geometry.mixed[1][1] + lane) * t;
+      Vector above{};
+      if constexpr (Kind != Layer::single) above = height(geometry.target, lane, s, t);
+
+      Vector inner[parts][Functions] = {};
+      for (const Source* source = sources; source != sources + count; ++source) {
+        const Vector x = S::fma(source->t, by_t, S::fma(source->s, by_s, source->x + own));
+        Vector value[2];
+        if constexpr (IsWave) {
+          helmholtz(value, x, above, *source, geometry, lane, series, is_damped);
+        } else {
+          value[0] = laplace(x, above, *source, geometry, lane);
+        }
+#pragma GCC unroll 6
+        for (std::size_t k = 0; k < parts * Functions; ++k) {
+          Vector& sum = inner[k / Functions][k % Functions];
+          sum = S::fma(value[k / Functions], source->weights[k % Functions], sum);
+        }
+      }
+#pragma GCC unroll 3
+      for (std::size_t a = 0; a < Functions; ++a) {
+        Vector weight = take(rule.weights[first_weight + a], p, false);
+        if constexpr (Kind == Layer::dipole) weight *= above;
+#pragma GCC unroll 6
+        for (std::size_t k = 0; k < parts * Functions; ++k) {
+          Vector& sum = sums.of[k / Functions][k % Functions][a];
+          sum = S::fma(inner[k / Functions][k % Functions], weight, sum);
+        }
+      }
+    }
+  }
+
+  /// Powers of y = |R| / r, less 1 if the sum is centred.
+  struct Powers {
+    Vector y, first, second, third;
+
+    TESSERA_TARGET __attribute__((always_inline)) explicit Powers(Vector x) {
+      if constexpr (is_centred) {
+        first = inverse_sqrt_less_one(x);
+        y = first + 1;
+        second = S::fma(first, y, first);
+        third = S::fma(second, y, first);
+      } else {
+        first = y = 1 / S::sqrt(1 + x);
+        second = y * y;
+        third = second * y;
+      }
+    }
+  };
+
+  // Both leave out the height of a dipole, which is the same for all points of the source.
+
+  TESSERA_TARGET __attribute__((always_inline)) static Vector laplace(Vector x, Vector above,
+                                                                      const Source& source,
+                                                                      const Geometry& geometry,
+                                                                      std::size_t lane) {
+    const Powers powers(x);
+    if constexpr (Kind == Layer::single) return powers.first;
+    if constexpr (Kind == Layer::dipole) return powers.third;
+    return -powers.third * (S::load(geometry.cosine + lane) + 3 * above * source.height * powers.second);
+  }
+
+  /// With z = i k r, the three kernels are exp(z) times 1 / r, (1 - z) / r^3, and -(1 - z) / r^3 times the
+  /// cosine minus (3 - 3 z + z^2) / r^5 times both heights.
+  TESSERA_TARGET __attribute__((always_inline)) static void helmholtz(
+      Vector (&value)[2], Vector x, Vector above, const Source& source, const Geometry& geometry,
+      std::size_t lane, const Series<Real>& series, bool is_damped) {
+    const Powers powers(x);
+    const Vector phase = S::load(geometry.phase + lane);
+    const Vector damping = S::load(geometry.damping + lane);
+    const Vector excess = S::fma(x, powers.y, is_centred ? powers.first : powers.y - 1);  // r / |R| - 1
+    const Vector angle = phase * excess;
+    Vector cos;  // Less 1, until the end.
+    Vector sin;
+    series.evaluate(-angle * angle, cos, sin);
+    sin *= angle;
+    if (is_damped) {
+      const Vector decay = damping * excess;
+      Vector even;
+      Vector odd;
+      series.evaluate(decay * decay, even, odd);
+      const Vector change = even - decay * odd;
+      cos += change * (1 + cos);
+      sin += change * sin;
+    }
+    if constexpr (Kind == Layer::single) {
+      value[0] = S::fma(powers.y, cos, powers.first);
+      value[1] = powers.y * sin;
+    } else {
+      Vector real = S::fma(damping, powers.second, powers.third);
+      Vector imaginary = -phase * powers.second;
+      if constexpr (Kind == Layer::hypersingular) {
+        const Vector heights = above * source.height;
+        const Vector both = S::load(geometry.cosine + lane) + 3 * heights * powers.second;
+        real = -both * real - heights * powers.third * (damping * damping - phase * phase);
+        imaginary = -both * imaginary + 2 * heights * powers.third * damping * phase;
+      }
+      const Vector whole[2] = {is_centred ? real + (1 + damping) : real,
+                               is_centred ? imaginary - phase : imaginary};
+      value[0] = real + whole[0] * cos - whole[1] * sin;
+      value[1] = imaginary + whole[0] * sin + whole[1] * cos;
+    }
+  }
+
+  /// Adds what a centred sum has left out, for the target's function `a`.
+  TESSERA_TARGET __attribute__((always_inline)) static void add_centre(Wide (&sum)[2],
+                                                                       const Geometry& geometry,
+                                                                       std::size_t lane, std::size_t a) {
+    Wide value = Simd<double>::broadcast(1.0 / (Functions * Functions));
+    if constexpr (Kind == Layer::dipole) {
+      value *= geometry.above[lane / wide_lanes];
+      // The integrals of s and t times that function and one of the source.
+      for (std::size_t k = 1; k < Functions; ++k)
+        value += Geometry::widened(geometry.target.height[k] + lane) * (a == k ? 1.0 / 54 : -1.0 / 108);
+      if constexpr (IsWave) {
+        sum[0] -= value * geometry.exponent[0][lane / wide_lanes];
+        sum[1] -= value * geometry.exponent[1][lane / wide_lanes];
+      }
+    }
+    sum[0] += value;
+  }
+
+  TESSERA_TARGET static void finish(BatchSums& result, const Sums& sums, const Geometry& geometry,
+                                    std::size_t lane, bool is_spread) {
+    using D = Simd<double>;
+#pragma GCC unroll 9
+    for (std::size_t k = 0; k < Functions * Functions; ++k) {
+      Real numbers[2][lanes];
+      for (std::size_t part = 0; part < parts; ++part)
+        S::store(numbers[part], sums.of[part][k / Functions][k % Functions]);
+#pragma GCC unroll 2
+      for (std::size_t first = 0; first < lanes; first += wide_lanes) {
+        Wide sum[2] = {};
+#pragma GCC unroll 2
+        for (std::size_t part = 0; part < parts; ++part)
+          sum[part] = is_spread ? D::broadcast(S::sum(S::load(numbers[part])))
+                                : Geometry::widened(numbers[part] + first);
+        if constexpr (is_centred) add_centre(sum, geometry, lane + first, k % Functions);
+        const Wide cos = geometry.factor[0][(lane + first) / wide_lanes];
+        if constexpr (IsWave) {
+          const Wide sin = geometry.factor[1][(lane + first) / wide_lanes];
+          D::store(result.of[0][k] + lane + first, cos * sum[0] - sin * sum[1]);
+          D::store(result.of[1][k] + lane + first, cos * sum[1] + sin * sum[0]);
+        } else {
+          D::store(result.of[0][k] + lane + first, cos * sum[0]);
+        }
+      }
+    }
+  }
+};

@@ -1,0 +1,123 @@
+// Assembles a layer operator, and shares the requested accuracy between quadrature and compression.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "tessera/assembly/assemble_elements.hpp"
+#include "tessera/bem/function_space.hpp"
+#include "tessera/bem/hypersingular_kernel.hpp"
+
+namespace tessera::detail {
+
+/// Stricter than the default: the rules of a far block grow as its clusters come closer.
+inline constexpr StrongAdmissibility quadrature_admissibility{6};
+
+/// The two errors are unrelated, so they add in squares, and so do their shares.
+class QuadratureBudget {
+ public:
+  /// `rows` bounds the sum of the integrals of the test functions.
+  QuadratureBudget(const Accuracy& accuracy, Layer layer, double rows, const bem::FunctionSpace& trial)
+      : accuracy_(accuracy) {
+    const bem::Mesh& mesh = trial.mesh();
+    double perimeter = 0;
+    for (Index i = 0; i < mesh.size(); ++i)
+      perimeter += 3 * longest_side(mesh.corner(i, 0), mesh.corner(i, 1), mesh.corner(i, 2));
+    double eps = accuracy.mode() == Accuracy::Mode::rank ? 1e-8 : accuracy.relative_tolerance();
+    if (accuracy.mode() == Accuracy::Mode::absolute) {
+      const double norm_bound = layer == Layer::single   ? rows * std::sqrt(mesh.areas().sum())
+                                : layer == Layer::dipole ? rows
+                                                         : perimeter;
+      eps = accuracy.absolute_tolerance() / std::max(norm_bound, std::numeric_limits<double>::min());
+    }
+    tolerance_ = std::clamp(0.4 * eps, 4e-15, 1e-3);
+  }
+
+  /// The relative error allowed to the integrals of a pair.
+  double tolerance() const { return tolerance_; }
+  Accuracy for_compression() const { return scaled_accuracy(accuracy_, 0.9); }
+
+  /// The closed forms for linear functions have the rounding error of a triangle that is as wide as it is
+  /// long.
+  void count_rounding(const bem::FunctionSpace& space, Layer layer) {
+    const bem::Mesh& mesh = space.mesh();
+    for (Index i = 0; i < mesh.size() && space.degree() == 1 && layer != Layer::hypersingular; ++i) {
+      const double length = longest_side(mesh.corner(i, 0), mesh.corner(i, 1), mesh.corner(i, 2));
+      rounding_ =
+          std::hypot(rounding_, epsilon<double> / 4 * square(length) * (layer == Layer::single ? length : 1));
+    }
+  }
+
+  /// The same matrix, with the user's request and with both errors in its report.
+  template <class Scalar>
+  HMatrix<Scalar> settle(const HMatrix<Scalar>& compressed) const {
+    MatrixData<Scalar> data = Access::data(compressed);
+    const double norm = compressed.norm();
+    Report report =
+        make_report(accuracy_, norm, std::hypot(data.report.absolute_error, tolerance_ * norm + rounding_),
+                    std::max(data.report.rounding_floor * norm, rounding_));
+    report.advice = data.report.advice;
+    report.met = report.met && report.advice.empty();
+    data.accuracy = accuracy_;
+    data.report = report;
+    return Access::make<HMatrix<Scalar>>(std::move(data));
+  }
+
+ private:
+  Accuracy accuracy_;
+  double tolerance_;
+  double rounding_ = 0;
+};
+
+template <class Scalar>
+HMatrix<Scalar> galerkin_matrix(const bem::FunctionSpace& test, const bem::FunctionSpace& trial, Layer layer,
+                                Scalar i_k, const Accuracy& accuracy, const Options& options) {
+  if (layer == Layer::hypersingular && (test.degree() == 0 || trial.degree() == 0)) {
+    throw InvalidArgument(message("the hypersingular operator needs continuous functions, but the ",
+                                  test.degree() == 0 ? "test" : "trial",
+                                  " space is piecewise constant; use bem::linear(mesh)"));
+  }
+  const bool share_mesh = are_equal(test.mesh(), trial.mesh());
+  const bool share_space = share_mesh && test.degree() == trial.degree();
+  const bem::FunctionSpace& rows = share_space ? trial : test;
+  const bem::Mesh& test_mesh = share_mesh ? trial.mesh() : test.mesh();
+  QuadratureBudget budget(accuracy, layer, test_mesh.areas().sum(), trial);
+  if (share_mesh) budget.count_rounding(test.degree() == 1 ? test : trial, layer);
+  const LayerRequest<Scalar> request{layer,
+                                     i_k,
+                                     budget.tolerance(),
+                                     local_functions(test),
+                                     local_functions(trial),
+                                     test.degree() + trial.degree() > 0};
+  const auto assemble_with = [&](auto kernel) {
+    const Declared<decltype(kernel)> declared{
+        std::move(kernel), share_space && layer != Layer::dipole ? Symmetry::symmetric : Symmetry::general};
+    const BlockClusterTree blocks(rows.tree(), trial.tree(), quadrature_admissibility);
+    return budget.settle(
+        assemble_elements<Scalar>(rows, trial, blocks, declared, budget.for_compression(), options));
+  };
+  if (layer == Layer::hypersingular)
+    return assemble_with(HypersingularKernel<Scalar>(test_mesh, trial.mesh(), request));
+  return assemble_with(LayerKernel<Scalar>(test_mesh, trial.mesh(), request));
+}
+
+inline void require_points(const Eigen::MatrixXd& points) {
+  if (points.cols() != 3)
+    throw InvalidArgument(
+        message("the points are ", points.rows(), " x ", points.cols(), ", but must be n x 3: one a row"));
+}
+
+template <class Scalar>
+HMatrix<Scalar> potential_matrix(const bem::FunctionSpace& space, const Eigen::MatrixXd& points, Layer layer,
+                                 Scalar i_k, const Accuracy& accuracy, const Options& options) {
+  require_points(points);
+  const Space rows(points, 1);
+  const QuadratureBudget budget(accuracy, layer, static_cast<double>(points.rows()), space);
+  const LayerKernel<Scalar> kernel(points, space.mesh(),
+                                   {layer, i_k, budget.tolerance(), 1, local_functions(space), false});
+  const BlockClusterTree blocks(rows.tree(), space.tree(), quadrature_admissibility);
+  return budget.settle(
+      assemble_elements<Scalar>(rows, space, blocks, kernel, budget.for_compression(), options));
+}
+
+}  // namespace tessera::detail
