@@ -66,8 +66,9 @@ template <class Scalar>
 class Iteration {
  public:
   using Vector = Eigen::VectorX<Scalar>;
-  /// Makes the factors behind a preconditioner anew, at a relative tolerance.
-  using Factorise = FunctionRef<void(double, const Options&)>;
+  /// Makes the factors behind a preconditioner anew, at a relative tolerance. Returns false if it can tell
+  /// that this is too coarse.
+  using Factorise = FunctionRef<bool(double, const Options&)>;
 
   Iteration(const LinearSystem<Scalar>& system, Vector b, double tolerance, const Options& options)
       : system_(system), options_(options), tolerance_(tolerance), b_(std::move(b)), r_(b_) {
@@ -97,10 +98,10 @@ class Iteration {
     for (int round = 0; !is_over(); ++round) {
       const double from = told_;
       told_ = from + 0.5 * (1 - from);
-      factorise(eps, as_stage(options_, "solve", from, told_));
-      iterate(precondition, eps <= tightest);
+      if (factorise(eps, as_stage(options_, "solve", from, told_))) iterate(precondition, eps <= tightest);
       if (eps <= tightest) break;
-      eps *= round < 2 ? 1e-2 : 1e-3;
+      // Their cost grows slowly with the digits, so a few long steps are cheaper than many short ones.
+      eps *= round == 0 ? 1e-4 / coarsest : round == 1 ? 1e-2 : 1e-3;
       if (eps < 10 * tightest) eps = tightest;
     }
     return finish(
@@ -109,7 +110,7 @@ class Iteration {
   }
 
  private:
-  static constexpr double coarsest = 1e-2;
+  static constexpr double coarsest = 5e-2;
 
   bool is_over() const { return solution_.residual <= tolerance_ || is_at_rounding_; }
 

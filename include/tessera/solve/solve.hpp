@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
+#include <utility>
 
 #include "tessera/solve/factorize.hpp"
 #include "tessera/solve/iteration.hpp"
@@ -58,33 +59,46 @@ template <class Scalar>
   return declared;
 }
 
+/// Whether `a` is a stored matrix whose diagonal is positive, as far as a sample tells.
+template <class Scalar>
+[[gnu::cold]] bool has_positive_diagonal(const Polynomial<Scalar>& a) {
+  if (!a.is_matrix()) return false;
+  const BlockView<Scalar> matrix = a.monomials[0].factors[0].view();
+  for (Index i = matrix.row().size() - 1; i >= 0; i -= 16) {
+    if (std::real(entry(matrix, i, i)) <= 0) return false;
+  }
+  return true;
+}
+
+/// None if the factorisation breaks down.
+template <class Scalar>
+[[gnu::cold]] std::optional<Factorization<Scalar>> try_factors(Method method, const Polynomial<Scalar>& a,
+                                                               Symmetry symmetry, double eps,
+                                                               const Options& options) {
+  std::optional<Factorization<Scalar>> result;
+  try {
+    with_threads(options.threads, [&] {
+      result = Access::make<Factorization<Scalar>>(
+          factorize(method, a, symmetry, Accuracy::relative(eps), options, Randomized{}));
+    });
+  } catch (const NumericalError&) {
+    result.reset();
+  }
+  return result;
+}
+
 /// Factors to precondition with. If those of `a` break down, they are those of `a` with its diagonal shifted
 /// by their own tolerance, and if that fails too, there are none.
 template <class Scalar>
-[[gnu::cold]] std::optional<Factorization<Scalar>> coarse_factors(const Polynomial<Scalar>& a,
-                                                                  Symmetry symmetry, double eps,
-                                                                  const Options& options) {
+[[gnu::cold]] std::optional<Factorization<Scalar>> coarse_factors(Polynomial<Scalar> a, Symmetry symmetry,
+                                                                  double eps, const Options& options) {
   // LDL^T serves definite and indefinite matrices alike, at half the cost of LU.
   const Method method = symmetry == Symmetry::general ? Method::lu : Method::ldlt;
-  std::optional<Factorization<Scalar>> result;
-  Polynomial<Scalar> shifted = a;
-  for (int attempt = 0; attempt < 2 && !result; ++attempt) {
-    try {
-      with_threads(options.threads, [&] {
-        if (attempt > 0) {
-          const double row_length =
-              norm_from_below(a, options.seed, 0) / std::sqrt(to_double(a.rows->size()));
-          shifted.monomials.push_back({from_real<Scalar>(eps * row_length), {}});
-        }
-        result = Access::make<Factorization<Scalar>>(
-            factorize(method, shifted, symmetry, Accuracy::relative(eps),
-                      attempt > 0 ? as_stage(options, {}, 1, 1) : options, Randomized{}));
-      });
-    } catch (const NumericalError&) {
-      result.reset();
-    }
-  }
-  return result;
+  if (auto factors = try_factors(method, a, symmetry, eps, options)) return factors;
+  double length = 0;
+  with_threads(options.threads, [&] { length = norm_from_below(a, options.seed, 0); });
+  a.monomials.push_back({from_real<Scalar>(eps * length / std::sqrt(to_double(a.rows->size()))), {}});
+  return try_factors(method, a, symmetry, eps, as_stage(options, {}, 1, 1));
 }
 
 /// `Scalar` is that of the solution, which is complex if the matrix or `b` is.
@@ -98,10 +112,15 @@ Solution<Scalar> solve_system(const Polynomial<Entry>& a, Symmetry declared, con
   std::optional<Factorization<Entry>> factors;
   const auto apply = [&](const Vector& x) { return matrix.apply(x, options); };
   const auto precondition = [&](const Vector& x) { return factors ? factors->solve(x, options) : x; };
+  bool tries_cholesky = symmetry == Symmetry::hermitian && has_positive_diagonal(a);
   const auto factorise = [&](double eps, const Options& stage) {
     factors.reset();
+    // Cholesky is the cheapest. If it breaks down, truncation has most likely swamped the least eigenvalues.
+    if (std::exchange(tries_cholesky, false))
+      return (factors = try_factors(Method::cholesky, a, symmetry, eps, stage)).has_value();
     // Tight factors must not ignore a slight asymmetry.
-    factors = coarse_factors(a, eps > 10 * slight_asymmetry ? symmetry : evident_symmetry(a), eps, stage);
+    factors = coarse_factors(a, eps > 5 * slight_asymmetry ? symmetry : evident_symmetry(a), eps, stage);
+    return true;
   };
   // Factors far below the error of the matrix itself would resolve its noise, at ever higher ranks.
   const double tightest = std::max(1e-4 * finest_error(a), 16 * epsilon<Entry>);
