@@ -10,6 +10,7 @@
 #include "tessera/core/options.hpp"
 #include "tessera/core/report.hpp"
 #include "tessera/matrix/apply.hpp"
+#include "tessera/matrix/cast.hpp"
 #include "tessera/matrix/make_leaf.hpp"
 #include "tessera/matrix/operator_base.hpp"
 #include "tessera/matrix/symmetry.hpp"
@@ -78,6 +79,10 @@ class HMatrix : public detail::OperatorBase<HMatrix<ScalarType>, ScalarType> {
   HMatrix transpose() const { return HMatrix(data_->as(detail::as_transpose)); }
   HMatrix adjoint() const { return HMatrix(data_->as(detail::as_adjoint)); }
   HMatrix conjugate() const { return HMatrix(data_->as({false, true})); }
+
+  /// The same matrix in another scalar type, which is complex if this one is.
+  template <class To>
+  HMatrix<To> cast() const;
 
   Scalar coeff(Index i, Index j) const {
     if (i < 0 || i >= rows() || j < 0 || j >= cols()) {
@@ -176,6 +181,26 @@ inline std::string format_bytes(std::size_t count) {
 template <class Scalar>
 BlockClusterTree<> HMatrix<Scalar>::blocks() const {
   return detail::Access::blocks(data_->partition);
+}
+
+template <class Scalar>
+template <class To>
+HMatrix<To> HMatrix<Scalar>::cast() const {
+  constexpr bool drops_a_part = detail::is_complex<Scalar> && !detail::is_complex<To>;
+  static_assert(!drops_a_part, "a complex matrix cannot be cast to a real type");
+  if constexpr (std::is_same_v<To, Scalar>) {
+    return *this;
+  } else if constexpr (drops_a_part) {
+    return {};
+  } else {
+    detail::MatrixData<To> result{data_->partition, {}, data_->accuracy, data_->report, data_->symmetry};
+    const Cluster& row = data_->partition.rows()->root();
+    const Cluster& col = data_->partition.cols()->root();
+    if constexpr (detail::epsilon < To >> detail::epsilon<Scalar>)
+      detail::allow_for_rounding<To>(result.report, result.accuracy, norm(), detail::area(row, col));
+    detail::with_threads(1, [&] { result.root = detail::cast_block<To>(data_->root, &row, &col); });
+    return detail::Access::make<HMatrix<To>>(std::move(result));
+  }
 }
 
 /// One line: size, memory, share of dense storage, ranks and error.

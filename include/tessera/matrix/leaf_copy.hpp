@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <limits>
 #include <numeric>
 #include <type_traits>
 #include <utility>
@@ -18,17 +19,29 @@ class LeafCopy {
     if (a.is_zero() || rows.size() == 0 || cols.size() == 0) return zero_block<To>(rows.size(), cols.size());
     if (a.orientation().transposed) return of(a.transpose(), cols, rows).as(as_transpose);
     if (a.orientation().conjugated) return of(a.as({false, true}), rows, cols).as({false, true});
-    const bool keeps_bits = std::is_same_v<RealOf<To>, RealOf<From>> && a.stored().is_packed();
-    return keeps_bits ? packed(a, rows, cols) : plain(a, rows, cols);
+    return keeps_bits(a.stored()) ? packed(a, rows, cols) : plain(a, rows, cols);
   }
 
  private:
+  /// Whether the leaf is packed in widths and at scales that `To` holds.
+  static bool keeps_bits(const Block<From>& leaf) {
+    using Limits = std::numeric_limits<RealOf<To>>;
+    for (Index k = 0; epsilon < To >> epsilon<From> && leaf.is_packed() && k < leaf.column_count(); ++k) {
+      const bool has_factor = leaf.kind == BlockKind::dense || k < leaf.rank;
+      const double scale = leaf.formats()[k].scale.value() * (has_factor ? std::abs(leaf.packing.factor) : 1);
+      if (leaf.formats()[k].width > max_width<To> || scale > static_cast<double>(Limits::max()) / 8)
+        return false;
+    }
+    return leaf.is_packed();
+  }
+
   static Matrix<To> picked(const Stored<From>& from, const Indices& rows, const Index* cols, Index count) {
     Scratch scratch;
     const View<const From> x = from.read(scratch);
     Matrix<To> result(rows.size(), count);
     for_each_entry(view(result), [&](Index i, Index j) {
-      result(i, j) = static_cast<To>(x.value(rows[i], cols != nullptr ? cols[j] : j));
+      using Converted = std::conditional_t<is_complex<From>, To, RealOf<To>>;
+      result(i, j) = static_cast<Converted>(x.value(rows[i], cols != nullptr ? cols[j] : j));
     });
     return result;
   }
@@ -80,7 +93,7 @@ BlockRef<Scalar> copy_of_leaf(const BlockView<Scalar>& a, const Indices& rows, c
   return LeafCopy<Scalar, Scalar>::of(a, rows, cols);
 }
 
-/// A dense or low-rank view in another scalar. It stays packed if the two have the same precision.
+/// A dense or low-rank view in another scalar. It stays packed if that holds its numbers.
 template <class To, class From>
 BlockRef<To> cast_leaf(const BlockView<From>& a) {
   List<Index> all(to_size(std::max(a.row().size(), a.col().size())));

@@ -1,0 +1,72 @@
+// What block matrices and submatrices share: an expression as pieces to be moved, and the errors they carry.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "tessera/expression/lazy_operators.hpp"
+#include "tessera/matrix/rearrangement.hpp"
+
+namespace tessera::detail {
+
+/// `a` as a sum of multiples of stored matrices. That is exact if it has no product and at most one operand
+/// that is an approximation. Else the ranks would add up, and it is evaluated at its loosest accuracy.
+template <class Scalar>
+[[gnu::cold]] Polynomial<Scalar> as_stored_terms(Polynomial<Scalar> a, Symmetry symmetry,
+                                                 const Options& options) {
+  std::size_t approximations = 0;
+  for (const auto& [alpha, factors] : a.monomials)
+    approximations += factors.size() > 1 ? 2U : !factors.empty() && factors[0].accuracy ? 1U : 0U;
+  if (approximations > 1) {
+    return polynomial(evaluate_on(a.partition(), a, symmetry, loosest_accuracy(a), options, Randomized{}));
+  }
+  for (auto& [alpha, factors] : a.monomials) {
+    if (!factors.empty()) continue;
+    factors.push_back({a.partition(), identity_block<Scalar>(a.rows->root()), {}, {}, Symmetry::hermitian});
+  }
+  return a;
+}
+
+/// Adds the stored terms of `a` to `sum`. They keep their symmetry if rows and columns `move_alike`.
+template <class Scalar>
+[[gnu::noinline]] void add_terms(Rearrangement<Scalar>& sum, const Polynomial<Scalar>& a, const Moves& rows,
+                                 const Moves& cols, bool move_alike) {
+  for (const auto& [alpha, factors] : a.monomials) {
+    const MatrixData<Scalar>& term = factors[0];
+    require_no_underflow<Scalar>(magnitude(alpha), term.root.summary().norm);
+    const bool keeps = move_alike && (term.symmetry != Symmetry::hermitian || std::imag(alpha) == 0);
+    sum.add({alpha,
+             term.root,
+             {rows, term.partition.rows()->root()},
+             {cols, term.partition.cols()->root()},
+             keeps ? term.symmetry : Symmetry::general});
+  }
+}
+
+/// Gives `result` the accuracy and the errors of the stored terms that it was made of, which is `share` of
+/// them by norm. Moving them adds none.
+template <class Scalar>
+[[gnu::cold]] void inherit_errors(MatrixData<Scalar>& result, const Polynomial<Scalar>& terms, double share) {
+  Report& report = result.report;
+  bool has_one_mode = true;
+  for (const auto& [alpha, factors] : terms.monomials) {
+    const MatrixData<Scalar>& term = factors[0];
+    // Only a relative accuracy spreads the error like the norm. Any other may have all of it in the part.
+    const bool is_even = !term.accuracy || term.accuracy->mode() == Accuracy::Mode::relative;
+    report.absolute_error = std::hypot(report.absolute_error,
+                                       magnitude(alpha) * term.report.absolute_error * (is_even ? share : 1));
+    report.rounding_floor = std::max(report.rounding_floor, term.report.rounding_floor);
+    report.met = report.met && term.report.met;
+    if (report.advice.empty()) report.advice = term.report.advice;
+    if (!term.accuracy) continue;
+    has_one_mode = has_one_mode && result.accuracy.value_or(*term.accuracy).mode() == term.accuracy->mode();
+    result.accuracy = term.accuracy;
+  }
+  const double error = report.absolute_error;
+  report.error = error > 0 ? error / std::max(result.root.summary().norm, error) : 0;
+  if (!result.accuracy) return;
+  result.accuracy = has_one_mode ? loosest_accuracy(terms)
+                                 : Accuracy::normwise(std::max(report.error, 16 * epsilon<Scalar>));
+}
+
+}  // namespace tessera::detail

@@ -1,0 +1,82 @@
+// Some rows and columns of a matrix, as a matrix.
+#pragma once
+
+#include <cmath>
+#include <optional>
+#include <type_traits>
+#include <utility>
+
+#include "tessera/expression/exact_terms.hpp"
+#include "tessera/tree/derived_trees.hpp"
+
+namespace tessera {
+namespace detail {
+
+/// `what` is "row" or "column".
+template <class Vector>
+List<Index> checked_indices(const Vector& indices, Index limit, const char* what) {
+  List<Index> result;
+  for (decltype(indices.size()) k = 0; k < indices.size(); ++k) {
+    const auto index = indices[k];
+    static_assert(std::is_integral_v<decltype(index)> && !std::is_same_v<decltype(index), const bool>,
+                  "submatrix takes vectors of integer indices");
+    // A negative one becomes huge.
+    if (static_cast<std::uint64_t>(index) >= static_cast<std::uint64_t>(limit)) {
+      throw InvalidArgument(message("submatrix was given the ", what, " index ", +index, " at position ", k,
+                                    ", but the matrix has ", limit, " ", what, "s, counted from 0"));
+    }
+    result.push_back(static_cast<Index>(index));
+  }
+  return result;
+}
+
+[[gnu::noinline]] inline Moves moves_of(const Selection& selection) {
+  List<Move> all;
+  for (const Index origin : selection.origins()) all.push_back({origin, to_index(all.size())});
+  return {all, selection.tree()->root()};
+}
+
+/// The given lines of the stored terms `a`.
+template <class Scalar>
+[[gnu::cold]] HMatrix<Scalar> part_of(const Polynomial<Scalar>& a, const List<Index>& row_indices,
+                                      const List<Index>& col_indices, const Options& options) {
+  const Partition whole = a.partition();
+  const bool is_principal = whole.root().is_diagonal() && std::equal(row_indices.begin(), row_indices.end(),
+                                                                     col_indices.begin(), col_indices.end());
+  const Selection rows(*a.rows, row_indices);
+  const Selection cols = is_principal ? rows : Selection(*a.cols, col_indices);
+  const auto is_far = [&](const Cluster& row, const Cluster& col) {
+    return is_far_within(whole.root(), rows.origin_of(row), cols.origin_of(col));
+  };
+  MatrixData<Scalar> result{
+      {rows.tree(), cols.tree(), is_far}, {}, {}, {}, is_principal ? evident_symmetry(a) : Symmetry::general};
+
+  const Moves row_moves = moves_of(rows);
+  const Moves col_moves = moves_of(cols);
+  Rearrangement<Scalar> sum(rows.tree()->root(), cols.tree()->root());
+  add_terms(sum, a, row_moves, col_moves, is_principal);
+  with_threads(options.threads, [&] { result.root = sum.run(result.symmetry); });
+
+  double norm = 0;
+  for (const auto& [alpha, factors] : a.monomials)
+    norm = std::hypot(norm, magnitude(alpha) * factors[0].root.summary().norm);
+  inherit_errors(result, a, norm > 0 ? result.root.summary().norm / norm : 1);
+  return Access::make<HMatrix<Scalar>>(std::move(result));
+}
+
+}  // namespace detail
+
+/// The matrix whose entry (i, j) is exactly a(rows[i], cols[j]). The indices are vectors of integers, in any
+/// order. Equal indices of one tree give one tree, so parts can be multiplied and factorised. An expression
+/// is taken as in `block_matrix`.
+template <class Operand, class Rows, class Cols, class Scalar = detail::ScalarOf<Operand>>
+HMatrix<Scalar> submatrix(const Operand& a, const Rows& rows, const Cols& cols, const Options& options = {}) {
+  const detail::List<Index> row_indices = detail::checked_indices(rows, a.rows(), "row");
+  const detail::List<Index> col_indices = detail::checked_indices(cols, a.cols(), "column");
+  detail::Polynomial<Scalar> terms = detail::polynomial(a);
+  if constexpr (!std::is_same_v<Operand, HMatrix<Scalar>>)
+    terms = detail::as_stored_terms(terms, Symmetry::general, options);
+  return detail::part_of(terms, row_indices, col_indices, options);
+}
+
+}  // namespace tessera
