@@ -178,6 +178,17 @@ TEST_CASE("Cholesky accepts a covariance with a small nugget wherever it does in
   CHECK(accepted == 18);
 }
 
+TEST_CASE(
+    "Cholesky accepts a covariance in many dimensions whose leaves do not show that it is nearly singular",
+    "[matrix]") {
+  // A cubic kernel in 10 dimensions has rank 286.
+  const Eigen::MatrixXd x = in_cube(rounded_size, 10).array() - 0.5;
+  Eigen::MatrixXd covariance = (1 + 3 * times(x, Eigen::MatrixXd(x.transpose())).array()).cube();
+  covariance.diagonal().array() += 1e-9;
+  const Accuracy accuracy = Accuracy::relative(1e-4);
+  CHECK(cholesky(compressed(blocks_on(x, x, 64), covariance, accuracy), accuracy).report().met);
+}
+
 TEMPLATE_LIST_TEST_CASE("What is called exact is not rounded", "[matrix]", Scalars) {
   using Scalar = TestType;
   const RoundedCase<Scalar> given;

@@ -27,7 +27,8 @@ class Context {
   Context(std::string_view operation, const Partition& partition, const Accuracy& accuracy,
           const Options& options, std::uint64_t fingerprint, Symmetry symmetry,
           const List<BlockCluster>& roots)
-      : accuracy_(accuracy),
+      : root_(partition.root()),
+        accuracy_(accuracy),
         symmetry_(symmetry),
         seed_(hash(options.seed, fingerprint)),
         may_round_(!accuracy.full_precision() &&
@@ -64,8 +65,17 @@ class Context {
   bool may_round() const { return may_round_; }
 
   /// Keeps rounding well below the least eigenvalue of a matrix whose leaves have this `definiteness`
-  /// (definiteness.hpp). That of the whole is about its square, at worst.
-  void set_definiteness(double definiteness) { coarsest_ = 0.01 * square(definiteness); }
+  /// (definiteness.hpp). That of the whole is about its square, at worst. But where most of the matrix is
+  /// near, as in many dimensions, a leaf is no finer than the whole. It may then be regular though the whole
+  /// is singular.
+  [[gnu::noinline]] void set_definiteness(double definiteness) {
+    double near_area = 0;
+    root_.for_each_node([&](const BlockCluster& block) {
+      near_area += block.is_near() ? area(block.row(), block.col()) : 0;
+    });
+    const bool is_unknown = definiteness < 0.9 && near_area > area(root_.row(), root_.col()) / 2;
+    coarsest_ = is_unknown ? 0 : 0.01 * square(definiteness);
+  }
 
   /// What `normwise` would allow a far block, once the norm is set.
   double normwise_error(const BlockCluster& target) const {
@@ -146,6 +156,7 @@ class Context {
     return total;
   }
 
+  BlockCluster root_;
   Accuracy accuracy_;
   Symmetry symmetry_;
   std::uint64_t seed_;
