@@ -151,6 +151,26 @@ TEMPLATE_LIST_TEST_CASE("Scattered columns arrive scaled, in their own precision
   }
 }
 
+TEMPLATE_LIST_TEST_CASE("Products of picked columns agree with Eigen for every shape", "[dense][isa]",
+                        Scalars) {
+  using Scalar = TestType;
+  const std::array<Index, 7> picks{4, 0, 4, 8, 2, 7, 1};
+  for (Index trial = 0; trial < 42; ++trial) {
+    const Dense<Scalar> x = gaussian<Scalar>(1 + trial, 9);
+    const Dense<Scalar> y = gaussian<Scalar>(1 + trial, 9, 2);
+    Dense<Scalar> found = gaussian<Scalar>(1 + trial % 7, 1 + trial % 6, 3);
+    const Dense<Scalar> before = found;
+    detail::kernels<Scalar>().picked_dots(detail::view(found), detail::view(x), picks.data(), detail::view(y),
+                                          &picks[1]);
+    for (Index k = 0; k < found.size(); ++k) {
+      const Index p = k % found.rows();
+      const Index q = k / found.rows();
+      const Scalar dot = y.col(picks[detail::to_size(q + 1)]).dot(x.col(picks[detail::to_size(p)]));
+      REQUIRE(static_cast<double>(std::abs(before(p, q) - dot - found(p, q))) < 300 * eps<Scalar>);
+    }
+  }
+}
+
 TEMPLATE_LIST_TEST_CASE("A Gram factor keeps lengths however columns are scaled, and refuses dependent ones",
                         "[dense][isa]", Scalars) {
   using Scalar = TestType;

@@ -57,6 +57,38 @@ TESSERA_TARGET static void dots(const Gemm<Scalar>& product) {
   }
 }
 
+/// In tiles of 3 x 3, or of 3 x 2 complex numbers. One at the border repeats its last line.
+TESSERA_TARGET static void picked_dots(const View<Scalar>& target, const View<const Scalar>& x,
+                                       const Index* rows, const View<const Scalar>& y, const Index* cols) {
+  constexpr int height = 3;
+  constexpr int width = 4 - parts;
+  const View<Scalar> out = target;
+  const Run run(x.rows);
+  for (Index q = 0; q < out.cols; q += width) {
+    const Real* right[std::size_t{width}];
+    for (int b = 0; b < width; ++b) right[b] = reals(&y.at(0, cols[std::min(q + b, out.cols - 1)]));
+    for (Index p = 0; p < out.rows; p += height) {
+      const Real* left[std::size_t{height}];
+      for (int a = 0; a < height; ++a) left[a] = reals(&x.at(0, rows[std::min(p + a, out.rows - 1)]));
+      Products sums[std::size_t{height * width}];
+#pragma GCC unroll 9
+      for (int k = 0; k < height * width; ++k)
+        sums[k].add(S::load(right[k / height] + run.body, run.tail),
+                    S::load(left[k % height] + run.body, run.tail));
+      for (Index i = 0; i < run.body; i += lanes) {
+#pragma GCC unroll 9
+        for (int k = 0; k < height * width; ++k)
+          sums[k].add(S::load(right[k / height] + i), S::load(left[k % height] + i));
+      }
+#pragma GCC unroll 9
+      for (int k = 0; k < height * width; ++k) {
+        if (p + k % height < out.rows && q + k / height < out.cols)
+          out.at(p + k % height, q + k / height) -= sums[k].total(true);
+      }
+    }
+  }
+}
+
 /// `deflate` for the columns `which`, side by side so that their sums overlap.
 template <int Count>
 __attribute__((always_inline)) TESSERA_TARGET static void deflate_some(const View<Scalar>& x,

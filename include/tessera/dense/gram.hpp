@@ -2,6 +2,7 @@
 // steps.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 #include <optional>
@@ -49,22 +50,25 @@ struct GramFactor {
   static std::optional<GramFactor> of(View<const Scalar> x) {
     const Index k = x.cols;
     if (k == 0 || x.rows < 2 * k) return {};
-    GramFactor result{upper_gram(x), zeros<Scalar>(k, k)};
-    Matrix<Scalar>& r = result.r;
-    Eigen::VectorXd squares(k);
-    const auto dot = kernels<Scalar>().dot;
+    // Elimination turns the rows of [x^H x, I] into those of [r, r^-H]. Row j has k + 1 entries that are not
+    // 0.
+    Scratch scratch;
+    const View<Scalar> both = scratch.panel<Scalar>(k, 2 * k);
+    copy(both.middle_cols(0, k), view(upper_gram(x)));
+    set_zero(both.middle_cols(k, k));
+    auto* squares = scratch.array<double>(k);
     for (Index j = 0; j < k; ++j) {
-      squares[j] = static_cast<double>(std::real(r(j, j)));
-      result.inverse(j, j) = 1;
-      const RealOf<Scalar> pivot = std::real(r(j, j)) - squared_norm(&r(0, j), j);
+      squares[j] = static_cast<double>(std::real(both.at(j, j)));
+      std::fill_n(&both.at(j, 0), j, Scalar(0));
+      both.at(j, k + j) = 1;
+      add_product(both.block(j, j, 1, k), Scalar(-1), both.block(0, j, j, 1).adjoint(),
+                  both.block(0, j, j, k));
+      const RealOf<Scalar> pivot = std::real(both.at(j, j));
       if (!is_safe_square<Scalar>(squares[j]) || !(pivot > 0)) return {};
-      r(j, j) = std::sqrt(pivot);
-      for (Index i = j + 1; i < k; ++i) {
-        r(j, i) = (r(j, i) - dot(&r(0, j), &r(0, i), j)) / std::real(r(j, j));
-        r(i, j) = 0;
-      }
+      both.at(j, j) = std::sqrt(pivot);
+      scale(both.block(j, j + 1, 1, k), Scalar(1 / std::sqrt(pivot)));
     }
-    kernels<Scalar>().forward(view(r).transpose(), view(result.inverse).transpose());
+    GramFactor result{to_matrix(both.middle_cols(0, k)), to_matrix(both.middle_cols(k, k).adjoint())};
     double sum = 0;
     for (Index j = 0; j < k; ++j) {
       for (Index i = 0; i <= j; ++i) sum += squares[i] * static_cast<double>(std::norm(result.inverse(i, j)));

@@ -98,6 +98,9 @@ struct Kernels {
   void (*lengths)(const View<const Scalar>& x, double* lengths);
   /// x^H y.
   Scalar (*dot)(const Scalar* x, const Scalar* y, Index size);
+  /// out(p, q) -= y_j^H x_i, for the contiguous columns i = rows[p] of x and j = cols[q] of y. None is empty.
+  void (*picked_dots)(const View<Scalar>& out, const View<const Scalar>& x, const Index* rows,
+                      const View<const Scalar>& y, const Index* cols);
   /// For each contiguous column x_j of nonzero weight: r_j = q^H x_j, x_j -= r_j q, weight_j = |x_j|^2.
   void (*deflate)(const View<Scalar>& x, const Scalar* q, Scalar* r, Real* weight);
   /// x = t^-1 x for a small lower triangular t, and contiguous rows of x.

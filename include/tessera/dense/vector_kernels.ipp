@@ -16,7 +16,7 @@ struct VectorKernels {
     table = {extent, add_sizes, pack, unpack, packed_dots, packed_sum};
   }
   static void enter(Kernels<Scalar>& table) {
-    table = {scatter, scale, narrow, widen, lengths, dot, deflate, forward, rotate};
+    table = {scatter, scale, narrow, widen, lengths, dot, picked_dots, deflate, forward, rotate};
   }
 
   static const Real* reals(const Scalar* p) { return reinterpret_cast<const Real*>(p); }
