@@ -25,29 +25,37 @@ struct Elements {
   Index locals() const { return nodes.rows() / size(); }
 };
 
-/// 2 * around * across triangles. Each has three nodes, halfway from its centre to its corners.
-inline Elements torus(int around, int across) {
-  const Index count = Index{2} * around * across;
+/// Each triangle has three nodes, halfway from its centre to its corners.
+inline Elements triangles(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& corners) {
+  const Index count = corners.rows();
   Elements result{Eigen::MatrixXd(count, 3), Eigen::MatrixXd(count, 3), Eigen::MatrixXd(3 * count, 3),
-                  Eigen::MatrixXi(count, 3)};
-  for (int e = 0; e < count; ++e) {
-    Eigen::Matrix3d x;
-    for (int k = 0; k < 3; ++k) {
-      const int u = (e / 2 / across + (k == 1 || (k == 2 && e % 2 == 0) ? 1 : 0)) % around;
-      const int v = (e / 2 + (k == 2 || (k == 1 && e % 2 == 1) ? 1 : 0)) % across;
-      const double radius = 1 + 0.3 * std::cos(2 * pi * v / across);
-      x.row(k) << radius * std::cos(2 * pi * u / around), radius * std::sin(2 * pi * u / around),
-          0.3 * std::sin(2 * pi * v / across);
-      result.corners(e, k) = u * across + v;
-    }
+                  corners};
+  for (Index e = 0; e < count; ++e) {
     for (Index d = 0; d < 3; ++d) {
-      result.lower(e, d) = std::min({x(0, d), x(1, d), x(2, d)});
-      result.upper(e, d) = std::max({x(0, d), x(1, d), x(2, d)});
-      for (int k = 0; k < 3; ++k)
-        result.nodes(3 * e + k, d) = x(k, d) / 2 + (x(0, d) + x(1, d) + x(2, d)) / 6;
+      const auto x = [&](Index k) { return vertices(corners(e, k), d); };
+      result.lower(e, d) = std::min({x(0), x(1), x(2)});
+      result.upper(e, d) = std::max({x(0), x(1), x(2)});
+      for (Index k = 0; k < 3; ++k) result.nodes(3 * e + k, d) = x(k) / 2 + (x(0) + x(1) + x(2)) / 6;
     }
   }
   return result;
+}
+
+/// In 2 * around * across triangles.
+inline Elements torus(int around, int across) {
+  Eigen::MatrixXd vertices(around * across, 3);
+  Eigen::MatrixXi corners(2 * around * across, 3);
+  for (int u = 0; u < around; ++u) {
+    for (int v = 0; v < across; ++v) {
+      const auto at = [&](int du, int dv) { return (u + du) % around * across + (v + dv) % across; };
+      const double radius = 1 + 0.3 * std::cos(2 * pi * v / across);
+      vertices.row(at(0, 0)) << radius * std::cos(2 * pi * u / around),
+          radius * std::sin(2 * pi * u / around), 0.3 * std::sin(2 * pi * v / across);
+      corners.row(Index{2} * at(0, 0)) << at(0, 0), at(1, 0), at(1, 1);
+      corners.row(Index{2} * at(0, 0) + 1) << at(0, 0), at(1, 1), at(0, 1);
+    }
+  }
+  return triangles(vertices, corners);
 }
 
 inline Weights weights_of(Index rows, Index cols, const std::vector<Eigen::Triplet<double, Index>>& entries) {

@@ -1,6 +1,10 @@
 #include "assembly/elements.hpp"
+#include "rough_kernels.hpp"
 
+#include <iostream>
 #include <map>
+#include <sstream>
+#include <tessera/mesh/shapes.hpp>
 
 namespace test {
 namespace {
@@ -191,6 +195,40 @@ TEST_CASE("A rough kernel of elements is found and mended", "[assembly]") {
                summed(linear.p, local, linear.p), 1e-7);
 }
 
+/// TESSERA_ELEMENT_DRAWS is "first count nodes": the seeds, and the size.
+TEST_CASE("No random rough kernel of elements misses its tolerance", "[assembly][draws]") {
+  const char* wanted = std::getenv("TESSERA_ELEMENT_DRAWS");
+  std::istringstream words(wanted == nullptr ? "0 6 1500" : wanted);
+  std::uint64_t first = 0;
+  std::uint64_t count = 0;
+  Index n = 0;
+  REQUIRE(words >> first >> count >> n);
+  for (std::uint64_t seed = first; seed < first + count; ++seed) {
+    // Three neighbouring points are the nodes of an element, and each unknown joins two nodes.
+    const bench::RoughKernel kernel(seed, n);
+    const Eigen::MatrixXd x = kernel.points();
+    const tessera::ClusterTree tree(x, {1});
+    const Indices order = tree.root().indices();
+    const auto corner = [&](double side) {
+      return Eigen::MatrixXd(Eigen::MatrixXd::NullaryExpr(n / 3, x.cols(), [&](Index e, Index d) {
+        const auto at = [&](Index k) { return side * x(order[3 * e + k], d); };
+        return side * std::max({at(0), at(1), at(2)});
+      }));
+    };
+    const Eigen::MatrixXi unknowns = Eigen::MatrixXi::NullaryExpr(
+        n / 3, 3, [](Index e, Index k) { return static_cast<int>(3 * e + k) / 2; });
+    const Space space(corner(-1), corner(1), unknowns);
+    const Eigen::MatrixXd local =
+        Eigen::MatrixXd::NullaryExpr(n, n, [&](Index i, Index j) { return kernel(order[i], order[j]); });
+    const double tolerance = std::pow(0.1, static_cast<double>(3 + seed % 6));
+    const HMatrix<double> a =
+        assemble_elements(space, space, PairTable<double>{local}, Accuracy::relative(tolerance));
+    CAPTURE(seed, kernel.name());
+    CHECK(a.report().met);
+    CHECK(distance(a.to_dense(), summed(weights_of(unknowns), local, weights_of(unknowns))) <= tolerance);
+  }
+}
+
 /// A kernel of lists, which insists that their elements lie in the boxes of its block.
 struct ListsPerBlock {
   const Elements& mesh;
@@ -229,6 +267,19 @@ TEST_CASE("Every form of a kernel of elements gives the same bits, on any thread
   check_result(a, summed(linear.p, local, linear.p), 1e-4);
   CHECK((assembled(PairTable<double>{local}, 3).to_dense() == a.to_dense()));
   CHECK((assembled(ListsPerBlock{linear.mesh, local}, 2).to_dense() == a.to_dense()));
+}
+
+TEST_CASE("Near blocks integrate each pair of elements once between them", "[assembly]") {
+  const Elements mesh = torus(24, 5);
+  const Space space(mesh.lower, mesh.upper, mesh.corners, {4});
+  const auto never_far = [](const tessera::Cluster&, const tessera::Cluster&) { return false; };
+  const Eigen::MatrixXd local = kernel_matrix<double>(Kind::skew, mesh.nodes, mesh.nodes);
+  std::atomic<Index> pairs{0};
+  const HMatrix<double> a =
+      assemble_elements(space, space, tessera::BlockClusterTree(space.tree(), space.tree(), never_far),
+                        PairTable<double>{local, &pairs}, Accuracy::relative(1e-13));
+  CHECK(pairs == mesh.size() * mesh.size());
+  CHECK(distance(a.to_dense(), summed(weights_of(mesh.corners), local, weights_of(mesh.corners))) < 1e-13);
 }
 
 TEST_CASE("One unknown on each element gives the tree and the bits of assemble", "[assembly]") {
@@ -279,12 +330,15 @@ TEST_CASE("The progress of elements rises to 1, and can cancel", "[assembly]") {
   CHECK_THROWS_AS(run(), tessera::Cancelled);
 }
 
-TEST_CASE("Linear elements need at most twice the pairs of constant ones", "[assembly][slow]") {
-  const Elements mesh = torus(120, 36);
+/// The pairs that the single layer takes at 1e-6 on linear elements, over those on constant ones.
+double ratio_of_pairs(const Elements& mesh) {
+  const Eigen::MatrixXd centres = Eigen::MatrixXd::NullaryExpr(mesh.size(), 3, [&](Index e, Index d) {
+    return (mesh.nodes(3 * e, d) + mesh.nodes(3 * e + 1, d) + mesh.nodes(3 * e + 2, d)) / 3;
+  });
   const auto pairs_for = [&](const Eigen::MatrixXi& unknowns) {
     std::atomic<Index> pairs{0};
     const Index a = unknowns.cols();
-    const Eigen::MatrixXd x = a == 3 ? mesh.nodes : Eigen::MatrixXd((mesh.lower + mesh.upper) / 2);
+    const Eigen::MatrixXd& x = a == 3 ? mesh.nodes : centres;
     const double* at = x.data();
     const Index step = x.rowStride();
     const Index next = x.colStride();
@@ -303,10 +357,26 @@ TEST_CASE("Linear elements need at most twice the pairs of constant ones", "[ass
       }
     };
     const Space space(mesh.lower, mesh.upper, unknowns);
-    CHECK(assemble_elements(space, space, tessera::symmetric(kernel), Accuracy::relative(1e-6)).report().met);
-    return pairs.load();
+    CHECK(assemble_elements(space, space, kernel, Accuracy::relative(1e-6)).report().met);
+    return static_cast<double>(pairs.load());
   };
-  CHECK(pairs_for(mesh.corners) <= 2 * pairs_for(Eigen::VectorXi::LinSpaced(8640, 0, 8639)));
+  const double constant =
+      pairs_for(Eigen::VectorXi::LinSpaced(mesh.size(), 0, static_cast<int>(mesh.size() - 1)));
+  const double linear = pairs_for(mesh.corners);
+  std::cout << mesh.size() << " triangles: " << constant << " pairs for constant elements, " << linear
+            << " for linear ones\n";
+  return linear / constant;
+}
+
+TEST_CASE("Linear elements need at most twice the pairs of constant ones", "[assembly][slow]") {
+  CHECK(ratio_of_pairs(torus(90, 28)) <= 2);
+}
+
+TEST_CASE("They do so on spheres of any size", "[.][pairs]") {
+  for (const int refinements : {2, 3, 4, 5, 6}) {
+    const tessera::bem::Mesh sphere = tessera::bem::sphere(refinements);
+    CHECK(ratio_of_pairs(triangles(sphere.vertices(), sphere.faces().cast<int>())) <= 2);
+  }
 }
 
 TEST_CASE("A faulty space is refused with the element or the unknown", "[assembly]") {

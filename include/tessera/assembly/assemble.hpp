@@ -1,7 +1,6 @@
 // From a kernel to an H-matrix.
 #pragma once
 
-#include <cstdint>
 #include <type_traits>
 #include <utility>
 
@@ -9,15 +8,6 @@
 
 namespace tessera {
 namespace detail {
-
-/// A kernel, with or without a declared symmetry, as the assembly sees it. The kernel must outlive it.
-template <class ScalarType>
-struct KernelSource {
-  using Scalar = ScalarType;
-  EntrySource<Scalar> entries;
-  Symmetry symmetry = Symmetry::general;
-  std::uint64_t spaces = 0;  ///< A fingerprint of the spaces of a kernel of elements.
-};
 
 template <class Named, class Kernel>
 auto source_of(const Kernel& kernel) {
@@ -50,7 +40,7 @@ HMatrix<Scalar> assemble_on(const Partition& partition, const KernelSource<Scala
   with_threads(options.threads, [&] {
     const Peers alone;
     const List<BlockCluster> whole{partition.root()};
-    Assembly<Scalar> assembly(partition, whole, kernel.entries, kernel.symmetry, accuracy, options, alone);
+    Assembly<Scalar> assembly(partition, whole, kernel, accuracy, options, alone);
     result.root = assembly.take(0);
     result.report = assembly.report(result.root.summary());
   });

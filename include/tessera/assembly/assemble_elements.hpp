@@ -3,10 +3,29 @@
 
 #include "tessera/assembly/assemble.hpp"
 #include "tessera/assembly/element_kernel.hpp"
+#include "tessera/assembly/near_pairs.hpp"
 #include "tessera/assembly/space.hpp"
 
 namespace tessera {
 namespace detail {
+
+/// The source on the unknowns of two spaces, for a kernel that `pairs_of` reads.
+template <class Scalar>
+[[gnu::noinline]] KernelSource<Scalar> summed_source(const LocalMap& test, const LocalMap& trial,
+                                                     const PairSource<Scalar>& pairs_of) {
+  KernelSource<Scalar> source;
+  source.spaces = hash(test.fingerprint(), trial.fingerprint());
+  source.entries = [&test, &trial, pairs_of](const Cluster& row, const Cluster& col) {
+    if (test.is_identity() && trial.is_identity()) return Entries<Scalar>(pairs_of(row, col));
+    return Entries<Scalar>(share_reader<Scalar, SummedPairs<Scalar>>(pairs_of(row, col), test, trial));
+  };
+  if (!test.joins_elements() && !trial.joins_elements()) return source;
+  source.near_field = [&test, &trial, pairs_of](const Partition& partition, const List<BlockCluster>& blocks,
+                                                FunctionRef<void(const BlockCluster&)> on_done) {
+    return read_near_pairs<Scalar>(NearPlan(test, trial, partition, blocks), blocks, pairs_of, on_done);
+  };
+  return source;
+}
 
 /// The kernel and the spaces must outlive it.
 template <class Scalar, class Kernel>
@@ -16,14 +35,10 @@ KernelSource<Scalar> element_source(const Space& test, const Space& trial, const
                 "a kernel of elements is a const callable: either (Index e, Index f, "
                 "Eigen::Ref<Eigen::MatrixX<Scalar>> out), or the same with Indices for lists of elements; "
                 "Scalar is named as in assemble_elements<Scalar>");
-  KernelSource<Scalar> source;
-  source.spaces = hash(Access::data(test).map.fingerprint(), Access::data(trial).map.fingerprint());
-  if constexpr (fits) {
-    source.entries = [&](const Cluster& row, const Cluster& col) {
-      return element_entries<Scalar>(kernel, Access::data(test).map, Access::data(trial).map, row, col);
-    };
-  }
-  return source;
+  PairSource<Scalar> pairs_of;
+  if constexpr (fits)
+    pairs_of = [&](const Cluster& row, const Cluster& col) { return pair_reader<Scalar>(kernel, row, col); };
+  return summed_source(Access::data(test).map, Access::data(trial).map, pairs_of);
 }
 
 template <class Scalar, class Kernel>
@@ -58,7 +73,7 @@ inline void require_trees_of(const Space& test, const Space& trial, const Partit
 /// A kernel is `(Index e, Index f, Eigen::Ref<MatrixX<Scalar>> out)`. It writes the a x b matrix between the
 /// local functions of test element e and trial element f to `out`, which starts at zero. Or it takes
 /// `Indices` for both, and writes the matrix of its i-th test and j-th trial element from `out(a * i, b * j)`
-/// on. All else is as for `assemble`. What the kernel from `for_block` gives is used for that block alone.
+/// on. All else is as for `assemble`. What the kernel from `for_block` gives for a far block serves no other.
 template <class Scalar = double, class Real, class Kernel>
 HMatrix<Scalar> assemble_elements(const Space& test, const Space& trial, const BlockClusterTree<Real>& blocks,
                                   const Kernel& kernel, const Accuracy& accuracy,

@@ -32,20 +32,23 @@ class Assembly {
   /// Makes the blocks below `roots`, which are disjoint nodes of the partition: its root alone, unless the
   /// matrix is spread over MPI ranks. The `peers` cover the rest.
   [[gnu::noinline]] Assembly(const Partition& partition, const List<BlockCluster>& roots,
-                             const EntrySource<Scalar>& source, Symmetry symmetry, const Accuracy& accuracy,
+                             const KernelSource<Scalar>& kernel, const Accuracy& accuracy,
                              const Options& options, const Peers& peers)
       : partition_(partition),
-        source_(source),
+        source_(kernel.entries),
         peers_(peers),
         first_stage_(options.read_every_entry ? 0.05 : 0.9),
-        context_("assemble", partition, accuracy, as_stage(options, {}, 0, first_stage_), 0, symmetry, roots),
+        context_("assemble", partition, accuracy, as_stage(options, {}, 0, first_stage_), 0, kernel.symmetry,
+                 roots),
         levels_{Levels(partition.rows()->size()), Levels(partition.cols()->size())},
-        leaves_(roots, symmetry) {
-    if (symmetry != Symmetry::general) require_square(partition, message("a ", name_of(symmetry), " kernel"));
+        leaves_(roots, kernel.symmetry) {
+    if (kernel.symmetry != Symmetry::general)
+      require_square(partition, message("a ", name_of(kernel.symmetry), " kernel"));
+    if (kernel.near_field) read_together(kernel);
     read_near_field();
     make_spot_checks();
     // Only a relative accuracy keeps the digits of rows and columns in small units (units.hpp).
-    const Sampler<Scalar> sampler(partition, source,
+    const Sampler<Scalar> sampler(partition, source_,
                                   accuracy.mode() == Accuracy::Mode::relative ? &levels_ : nullptr);
     if (options.read_every_entry) {
       mend_far_field(sampler, Reach::everything(), 0, options);
@@ -75,11 +78,26 @@ class Assembly {
  private:
   using Leaf = typename Leaves<Scalar>::Leaf;
 
+  [[gnu::noinline]] void read_together(const KernelSource<Scalar>& kernel) {
+    List<BlockCluster> blocks;
+    for (const Leaf& leaf : leaves_.all()) {
+      if (!leaf.is_far()) blocks.push_back(leaf.place);
+    }
+    List<Matrix<Scalar>> entries =
+        kernel.near_field(partition_, blocks, [&](const BlockCluster& block) { context_.advance(block); });
+    Matrix<Scalar>* next = entries.begin();
+    for (Leaf& leaf : leaves_.all()) {
+      if (!leaf.is_far()) leaf.entries = std::move(*next++);
+    }
+  }
+
   [[gnu::noinline]] void read_near_leaves(bool on_diagonal) {
     leaves_.for_each([&](Leaf& leaf) {
       if (leaf.is_far() || leaf.place.is_diagonal() != on_diagonal) return;
+      const bool was_read = leaf.entries.size() > 0;
       Matrix<Scalar> entries =
-          source_(leaf.row(), leaf.col()).read(leaf.row().indices(), leaf.col().indices());
+          was_read ? std::move(leaf.entries)
+                   : source_(leaf.row(), leaf.col()).read(leaf.row().indices(), leaf.col().indices());
       if (context_.is_mirrored(leaf.place)) {
         SpotChecks<Scalar>(source_, context_)
             .compare_with_mirror(entries, entries, leaf.row().indices(), leaf.col().indices(), 0);
@@ -91,7 +109,7 @@ class Assembly {
           dense_block(entries, {0, rounding}, {context_.budget(leaf.place, rounding).room(size, 0)});
       if (on_diagonal && context_.may_round())
         leaf.definiteness = definiteness(BlockView<Scalar>(leaf.draft.block, leaf.row(), leaf.col()));
-      context_.advance(leaf.place);
+      if (!was_read) context_.advance(leaf.place);
     });
   }
 

@@ -57,12 +57,7 @@ class CheckedCross {
     const auto should_give_up = [&] { return test != nullptr && (is_known_rough || finds_roughness(*test)); };
     for (Index failures = 0; start != Cross::none; ++failures) {
       do {
-        for (Index i = start; i != Cross::none && !is_full() && !stalled; i = cross_.next_row()) {
-          if (!cross_.step(i, goal() / std::sqrt(area()))) break;
-          history_.record(sum().last_update());
-          stalled = history_.is_slow(goal()) && should_give_up();
-          if (sum().last_update() <= goal() / 2) break;
-        }
+        stalled = stalled || !add_crosses(start, should_give_up);
       } while (!is_hopeless() && !take_stock() && (start = cross_.next_row()) != Cross::none);
       if (is_hopeless()) break;
       if (failures == patience && !stalled) {
@@ -96,16 +91,18 @@ class CheckedCross {
   [[gnu::noinline]] BlockRef<Scalar> result(Keeping keeping) {
     // The sample tends to read low, and the residual is not orthogonal to what truncation drops.
     const double spent = 3 * std::min(residual_, goal());
-    const View<const Scalar> left = left_.of_unknowns();
-    const View<const Scalar> right = right_.of_unknowns();
+    const View<const Scalar> left = is_summed() ? left_.of_unknowns() : sum().left();
+    const View<const Scalar> right = is_summed() ? right_.of_unknowns() : sum().right();
     if (const auto core = gram_ ? truncate_core(*gram_, target_.budget, spent) : std::nullopt) {
       Scratch scratch;
-      const View<Scalar> cut_left = scratch.panel<Scalar>(left.rows, core->rank());
-      const View<Scalar> cut_right = scratch.panel<Scalar>(right.rows, core->rank());
-      assign_product(cut_left, left, view(core->left));
-      assign_product(cut_right.transpose(), view(core->right).adjoint(), right.adjoint());
-      return target_.leaf(cut_left, cut_right.transpose(), core->norm, std::hypot(core->error, residual_),
-                          keeping);
+      // Leaves are packed column by column.
+      const auto cut = [&](View<const Scalar> factor, const Matrix<Scalar>& mix) {
+        const View<Scalar> columns = scratch.panel<Scalar>(mix.cols(), factor.rows).transpose();
+        assign_product(columns, factor, view(mix));
+        return columns;
+      };
+      return target_.leaf(cut(left, core->left), cut(right, core->right).adjoint(), core->norm,
+                          std::hypot(core->error, residual_), keeping);
     }
     const LowRank<Scalar> cut =
         add_and_truncate(LowRank<Scalar>::zero(left.rows, right.rows), left, right, target_.budget, spent);
@@ -121,6 +118,7 @@ class CheckedCross {
 
   RankOneSum<Scalar>& sum() { return cross_.sum(); }
   double area() const { return to_double(rows_.size) * to_double(cols_.size); }
+  bool is_summed() const { return rows_.shares != nullptr; }
   /// The residual at which to stop. Most of the tolerance is left for truncation.
   [[gnu::noinline]] double goal() {
     return std::max(0.12 * target_.budget.tolerance(sum().norm()), floor_ / 2);
@@ -133,11 +131,27 @@ class CheckedCross {
                                                 std::max(target_.col.size(), cols_.groups));
   }
 
-  /// The other lines of a group that has been read cost nothing more.
+  /// Goes on from row `start` until a cross is small. False if it has given up.
+  [[gnu::noinline]] bool add_crosses(Index start, FunctionRef<bool()> should_give_up) {
+    for (Index i = start; i != Cross::none && !is_full(); i = cross_.next_row()) {
+      // That a favoured row has little left says nothing of the others.
+      const bool may_stop = rank() == 0 || !cross_.used_rows().is_favoured(i);
+      if (cross_.step(i, goal() / std::sqrt(area()))) {
+        history_.record(sum().last_update());
+        if (history_.is_slow(goal()) && should_give_up()) return false;
+        if (sum().last_update() > goal() / 2) continue;
+      }
+      if (may_stop) break;
+    }
+    return true;
+  }
+
+  /// The other lines of a group that has been read cost nothing more. Favouring them much more would spoil
+  /// the pivots.
   static void favour_group(const Lines& lines, Index line, typename Cross::Marks& marks) {
     if (lines.groups == lines.size) return;
     const Index group = lines.group(line);
-    for (Index i = lines.start(group); i < lines.start(group + 1); ++i) marks.favour(i, 8);
+    for (Index i = lines.start(group); i < lines.start(group + 1); ++i) marks.favour(i, 2);
   }
 
   /// Prepares for the checks, which read the factors row by row, and finds the true norm. False if the lines
@@ -146,13 +160,12 @@ class CheckedCross {
     const double former_goal = goal();
     left_.assign(sum().left(), rows_, target_.row.size());
     right_.assign(sum().right(), cols_, target_.col.size());
-    row_lookout_.observe(sum().left(), cross_.used_rows());
-    col_lookout_.observe(sum().right(), cross_.used_cols());
-    const bool is_summed = rows_.shares != nullptr;
-    if (is_summed) floor_ = std::max(floor_, floor_factor * rounding_error<Scalar>(sum().norm()));
+    row_lookout_.observe(sum().left(), cross_.used_rows().used);
+    col_lookout_.observe(sum().right(), cross_.used_cols().used);
+    if (is_summed()) floor_ = std::max(floor_, floor_factor * rounding_error<Scalar>(sum().norm()));
     gram_ = GramCore<Scalar>::of(left_.of_unknowns(), right_.of_unknowns());
     sum().set_norm(gram_ ? norm(view(gram_->core)) : product_norm(left_.of_unknowns(), right_.of_unknowns()));
-    return !is_summed || 2 * goal() >= former_goal || sum().last_update() <= goal();
+    return !is_summed() || 2 * goal() >= former_goal || sum().last_update() <= goal();
   }
 
   /// At the largest entry of a cross.
@@ -186,30 +199,32 @@ class CheckedCross {
     return confirms(farthest) || (farthest.distance > latest.distance && confirms(latest));
   }
 
+  void subtract_crosses(View<Scalar> tile, const Indices& rows, const Indices& cols) {
+    if (rank() == 0 || tile.empty()) return;
+    kernels<Scalar>().picked_dots(tile, left_.lines(), rows.data(), right_.lines(), cols.data());
+  }
+
   // Each check returns a row to go on from if it fails.
 
   /// Estimates the residual from a few entries of every row and every column.
   [[gnu::noinline]] Index check_scattered_entries(Index effort) {
-    const auto dot = kernels<Scalar>().dot;
-    List<Scalar> residuals;
+    List<double> sizes;
+    double count = 0;
     Index worst_row = Cross::none;
     double worst = 0;
-    const auto visit = [&](const List<Index>& rows, const List<Index>& cols, View<Scalar> tile) {
-      const Scalar* entry = tile.data;
-      for (const Index j : cols) {
-        for (const Index i : rows) {
-          const double own =
-              magnitude(residuals.push_back(*entry++ - dot(right_.line(j), left_.line(i), rank())));
-          if (own <= worst || cross_.used_rows()[i]) continue;
-          worst = own;
-          worst_row = i;
-        }
-      }
+    const auto visit = [&](const Indices& rows, const Indices& cols, View<Scalar> tile) {
+      subtract_crosses(tile, rows, cols);
+      count += to_double(tile.rows * tile.cols);
+      if (sizes.push_back(norm(View<Scalar>::by_rows(tile.data, 1, tile.rows * tile.cols))) <= worst) return;
+      for_each_entry(tile, [&](Index p, Index q) {
+        if (magnitude(tile.at(p, q)) <= worst || cross_.used_rows()[rows[p]]) return;
+        worst = magnitude(tile.at(p, q));
+        worst_row = rows[p];
+      });
     };
     sheet_.for_each_scattered_sample(2 + effort, random_, visit);
-    const Index count = to_index(residuals.size());
     residual_ =
-        norm(View<Scalar>::by_rows(residuals.begin(), 1, count)) * std::sqrt(area() / to_double(count));
+        norm(View<double>::by_rows(sizes.begin(), 1, to_index(sizes.size()))) * std::sqrt(area() / count);
     return residual_ > goal() && worst > goal() / std::sqrt(area()) ? worst_row : Cross::none;
   }
 
@@ -238,9 +253,8 @@ class CheckedCross {
     const List<Index> rows = row_lookout_.extremes();
     const List<Index> cols = col_lookout_.extremes();
     Matrix<Scalar> tile(to_index(rows.size()), to_index(cols.size()));
-    sheet_.read(rows, cols, tile.data());
-    add_product(view(tile), Scalar(-1), view(left_.lines(rows)).transpose(),
-                view(right_.lines(cols)).conjugate());
+    sheet_.read(as_indices(rows), as_indices(cols), tile.data());
+    subtract_crosses(view(tile), as_indices(rows), as_indices(cols));
     const double size = norm(view(tile));
     residual_ = std::max(residual_, size);
     if (size <= goal()) return Cross::none;

@@ -1,6 +1,7 @@
 // Reads the user's kernel, whichever form it has, as blocks of finite entries.
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <type_traits>
@@ -9,7 +10,8 @@
 #include "tessera/assembly/sheet.hpp"
 #include "tessera/core/errors.hpp"
 #include "tessera/core/shared.hpp"
-#include "tessera/tree/cluster.hpp"
+#include "tessera/matrix/symmetry.hpp"
+#include "tessera/tree/partition.hpp"
 
 namespace tessera::detail {
 
@@ -83,6 +85,8 @@ class KernelReader {
 
   /// Neither list is empty.
   virtual void fill(const Indices& rows, const Indices& cols, Output& out) const = 0;
+  /// Whether each entry is a sum over pairs of elements.
+  virtual bool sums_pairs() const { return false; }
   /// The sheet of a part of the leaf, with its lines times any `factors`. Null if that is the part itself.
   virtual std::unique_ptr<Sheet<Scalar>> sheet(const Cluster& /*row*/, const Cluster& /*col*/,
                                                const LineFactors* /*factors*/) const {
@@ -108,8 +112,15 @@ class EntryByEntry final : public KernelReader<Scalar> {
     const Index* const first = rows.data();
     const Index* const last = first + rows.size();
     Scalar* next = out.data();
-    for (Index k = 0; k < cols.size(); ++k) {
-      const Index j = cols[k];
+    const Index* const end = cols.data() + cols.size();
+    if (rows.size() == 1) {
+      const Index i = *first;
+      for (const Index* j = cols.data(); j != end; ++j)
+        *next++ = static_cast<Scalar>(inner_(Index{i}, Index{*j}));
+      return;
+    }
+    for (const Index* col = cols.data(); col != end; ++col) {
+      const Index j = *col;
       for (const Index* i = first; i != last; ++i) *next++ = static_cast<Scalar>(inner_(Index{*i}, Index{j}));
     }
   }
@@ -160,6 +171,8 @@ class Entries {
     return result;
   }
 
+  bool are_sums() const { return reader_->sums_pairs(); }
+
   /// The sheet of a part of the leaf, or null if that is the part itself.
   std::unique_ptr<Sheet<Scalar>> sheet(const Cluster& row, const Cluster& col) const {
     return reader_->sheet(row, col, factors_);
@@ -202,12 +215,11 @@ class Entries {
 template <class Scalar>
 class PlainSheet final : public Sheet<Scalar> {
  public:
-  /// The `centres` are those of the two trees.
-  PlainSheet(const Entries<Scalar>& entries, const Cluster& row, const Matrix<double>& row_centres,
-             const Cluster& col, const Matrix<double>& col_centres)
+  /// The points are those of the two clusters, one a row.
+  PlainSheet(const Entries<Scalar>& entries, const Cluster& row, View<const double> row_points,
+             const Cluster& col, View<const double> col_points)
       : entries_(entries), row_indices_(row.indices()), col_indices_(col.indices()) {
-    this->set_lines({row.size(), row.size(), &row_centres, row_indices_.data()},
-                    {col.size(), col.size(), &col_centres, col_indices_.data()});
+    this->set_lines({row.size(), row.size(), row_points}, {col.size(), col.size(), col_points});
   }
 
   void read_row(Index i, Scalar* out) override {
@@ -216,23 +228,35 @@ class PlainSheet final : public Sheet<Scalar> {
   void read_col(Index j, Scalar* out) override {
     entries_.read(row_indices_, {col_indices_.data() + j, 1}, out);
   }
-  void read(const List<Index>& rows, const List<Index>& cols, Scalar* out) override {
-    picks_.clear();
-    for (const Index i : rows) picks_.push_back(row_indices_[i]);
-    for (const Index j : cols) picks_.push_back(col_indices_[j]);
-    const Index height = to_index(rows.size());
-    entries_.read({picks_.begin(), height}, {picks_.begin() + height, to_index(cols.size())}, out);
+  void read(const Indices& rows, const Indices& cols, Scalar* out) override {
+    if (picks_.size() < rows.size() + cols.size()) picks_.resize(rows.size() + cols.size());
+    for (Index p = 0; p < rows.size(); ++p) picks_[p] = row_indices_[rows[p]];
+    for (Index q = 0; q < cols.size(); ++q) picks_[rows.size() + q] = col_indices_[cols[q]];
+    entries_.read({picks_.data(), rows.size()}, {picks_.data() + rows.size(), cols.size()}, out);
   }
 
  private:
   const Entries<Scalar>& entries_;
   Indices row_indices_;
   Indices col_indices_;
-  List<Index> picks_;
+  Eigen::VectorX<Index> picks_;
 };
 
 /// Gives the entries of a leaf of the partition.
 template <class Scalar>
 using EntrySource = std::function<Entries<Scalar>(const Cluster& row, const Cluster& col)>;
+
+/// A kernel, with or without a declared symmetry, as the assembly sees it. The kernel must outlive it.
+template <class ScalarType>
+struct KernelSource {
+  using Scalar = ScalarType;
+  EntrySource<Scalar> entries;
+  Symmetry symmetry = Symmetry::general;
+  std::uint64_t spaces = 0;  ///< A fingerprint of the spaces of a kernel of elements.
+  /// Gives the entries of near `blocks`, where reading them together saves work. Otherwise it is empty.
+  std::function<List<Matrix<Scalar>>(const Partition&, const List<BlockCluster>& blocks,
+                                     FunctionRef<void(const BlockCluster&)> on_done)>
+      near_field;
+};
 
 }  // namespace tessera::detail

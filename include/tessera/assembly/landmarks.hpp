@@ -7,6 +7,7 @@
 
 #include "tessera/core/list.hpp"
 #include "tessera/core/tasks.hpp"
+#include "tessera/dense/view.hpp"
 #include "tessera/tree/cluster_tree.hpp"
 
 namespace tessera::detail {
@@ -34,7 +35,12 @@ inline constexpr double never = std::numeric_limits<double>::max();
 class Landmarks {
  public:
   [[gnu::noinline]] explicit Landmarks(const Tree& tree)
-      : tree_(tree), faces_(2 * std::min<Index>(tree.dimension(), 8)) {
+      : tree_(tree),
+        points_(tree.size(), tree.dimension()),
+        faces_(2 * std::min<Index>(tree.dimension(), 8)) {
+    for (Index i = 0; i < tree.size(); ++i) {
+      for (Index d = 0; d < tree.dimension(); ++d) points_(tree.position(i), d) = tree.centres()(d, i);
+    }
     // A direction has one digit in base 3 for each axis: 0 across it, 1 along it, 2 against it.
     for (Index face = 0, digit = 1; face < faces_; digit *= ++face % 2 == 0 ? 3 : 1)
       directions_.push_back((1 + face % 2) * digit);
@@ -50,6 +56,10 @@ class Landmarks {
   }
 
   const Tree& tree() const { return tree_; }
+  /// All points of a cluster, one a row.
+  View<const double> points_of(const Cluster& cluster) const {
+    return view(points_).middle_rows(cluster.offset(), cluster.size());
+  }
 
   [[gnu::noinline]] const List<Index>& of(const Cluster& cluster) const {
     const Node* node = &root_;
@@ -95,7 +105,7 @@ class Landmarks {
       const double unit =
           1 / std::max(cluster.upper()[d] / 2 - cluster.lower()[d] / 2, std::numeric_limits<double>::min());
       for (Index i = 0; i < size; ++i)
-        x(i, d) = unit * (tree_.centres()(d, cluster.indices()[i]) / 2 - cluster.lower()[d] / 2);
+        x(i, d) = unit * (points_(cluster.offset() + i, d) / 2 - cluster.lower()[d] / 2);
     }
     List<Index> picks;
     Eigen::VectorXd keys(size);
@@ -103,7 +113,7 @@ class Landmarks {
       std::fill_n(keys.data(), size, 0.0);
       for (Index d = 0, code = directions_[to_size(k)]; code > 0; ++d, code /= 3) {
         const double sign = code % 3 == 1 ? -1 : 1;
-        for (Index i = 0; i < size && code % 3 > 0; ++i) keys[i] += sign * x(i, d);
+        if (code % 3 > 0) keys += sign * Eigen::Map<const Eigen::VectorXd>(view(x).col(d).data, size);
       }
       for (const Index i : picks) keys[i] = never;
       pick_smallest(keys, (count + directions - 1 - k) / directions, picks);
@@ -112,6 +122,7 @@ class Landmarks {
   }
 
   const Tree& tree_;
+  Matrix<double> points_;  ///< In tree order.
   Index faces_;
   List<Index> directions_;  ///< To the faces first.
   Node root_;

@@ -16,6 +16,7 @@ class Leaves {
     /// How often it stands in the matrix: 2 if its mirror image is taken from it. 0 if it is made only for
     /// that image, and counts for another assembly.
     int copies;
+    Matrix<Scalar> entries = {};  ///< Of a near leaf that was read with others, until it is stored.
     Draft<Scalar> draft = {};
     double guessed_norm = 0;
     double definiteness = 1;
@@ -39,6 +40,7 @@ class Leaves {
   }
 
   const List<Leaf>& all() const { return list_; }
+  List<Leaf>& all() { return list_; }
 
   void for_each(FunctionRef<void(Leaf&)> visit) { for_each(0, list_.size(), visit); }
 

@@ -69,13 +69,16 @@ class Levels {
   /// The level that stands for a cluster where rounding is judged. It keeps the digits of the faintest lines.
   [[gnu::noinline]] double typical(const Cluster& cluster) const {
     double lowest = std::numeric_limits<double>::max();
-    double mean = 0;
-    double known = 0;
+    const double share = 1 / to_double(std::max<Index>(cluster.size(), 1));
+    double sum = 0;
+    Index known = 0;
     for (Index i = cluster.offset(); i < cluster.offset() + cluster.size(); ++i) {
       if (levels_[i] == 0) continue;
       lowest = std::min(lowest, levels_[i]);
-      mean += (levels_[i] - mean) / ++known;
+      sum += share * levels_[i];
+      ++known;
     }
+    const double mean = known > 0 ? sum / (share * to_double(known)) : 0;
     return lowest < mean / widest ? widest * lowest : mean;
   }
 

@@ -17,6 +17,34 @@ struct Piece {
   double weight;
 };
 
+/// Pieces in groups, by their unknowns or by their elements.
+class PieceTable {
+ public:
+  struct Group {
+    const Piece* first;
+    const Piece* last;
+    const Piece* begin() const { return first; }
+    const Piece* end() const { return last; }
+    Index size() const { return static_cast<Index>(last - first); }
+  };
+
+  [[gnu::noinline]] PieceTable(const List<Piece>& pieces, Index Piece::*key, Index groups)
+      : starts_(to_size(groups) + 1), pieces_(pieces.size()) {
+    for (const Piece& piece : pieces) ++starts_[to_size(piece.*key)];
+    for (std::size_t k = 1; k < starts_.size(); ++k) starts_[k] += starts_[k - 1];
+    for (std::size_t k = pieces.size(); k-- > 0;) pieces_[--starts_[to_size(pieces[k].*key)]] = pieces[k];
+  }
+
+  Index size() const { return to_index(starts_.size()) - 1; }
+  Group operator[](Index k) const {
+    return {pieces_.begin() + starts_[to_size(k)], pieces_.begin() + starts_[to_size(k) + 1]};
+  }
+
+ private:
+  List<std::size_t> starts_;
+  List<Piece> pieces_;
+};
+
 /// The pieces of each unknown, and where the elements lie.
 class LocalMap {
  public:
@@ -25,54 +53,44 @@ class LocalMap {
                              Index unknowns, const List<Piece>& pieces)
       : locals_(locals),
         centres_(lower.cols(), lower.rows()),
-        starts_(to_size(unknowns) + 1),
-        pieces_(pieces.size()),
-        is_identity_(locals == 1 && unknowns == lower.rows()) {
+        by_unknown_(pieces, &Piece::unknown, unknowns),
+        by_element_(pieces, &Piece::element, lower.rows()),
+        joins_elements_(pieces.size() > to_size(unknowns)),
+        is_identity_(locals == 1 && unknowns == lower.rows() && !joins_elements_) {
     for (Index e = 0; e < lower.rows(); ++e) {
       for (Index d = 0; d < lower.cols(); ++d) centres_(d, e) = lower(e, d) / 2 + upper(e, d) / 2;
     }
-    for (const Piece& piece : pieces) ++starts_[to_size(piece.unknown) + 1];
-    for (std::size_t i = 0; i < to_size(unknowns); ++i) {
-      if (starts_[i + 1] == 0) {
-        throw InvalidArgument(message("no element has unknown ", i, "; the ", unknowns,
-                                      " unknowns must be numbered from 0, without gaps"));
-      }
-      is_identity_ = is_identity_ && starts_[i + 1] == 1;
-      starts_[i + 1] += starts_[i];
+    for (Index i = 0; i < unknowns; ++i) {
+      if (pieces_of(i).size() > 0) continue;
+      throw InvalidArgument(message("no element has unknown ", i, "; the ", unknowns,
+                                    " unknowns must be numbered from 0, without gaps"));
     }
-    List<Index> next = starts_;
     for (const Piece& piece : pieces) {
-      pieces_[to_size(next[to_size(piece.unknown)]++)] = piece;
       is_identity_ = is_identity_ && piece.element == piece.unknown && piece.weight == 1;
       fingerprint_ = hash(fingerprint_, piece.unknown, piece.element, piece.local, bits_of(piece.weight));
     }
   }
 
-  Index size() const { return to_index(starts_.size()) - 1; }
+  Index size() const { return by_unknown_.size(); }
   /// The number of local functions on each element.
   Index locals() const { return locals_; }
   /// One column for each element.
   const Matrix<double>& centres() const { return centres_; }
+  /// Whether any unknown has several pieces.
+  bool joins_elements() const { return joins_elements_; }
   /// Whether unknown i is the one local function of element i.
   bool is_identity() const { return is_identity_; }
   std::uint64_t fingerprint() const { return fingerprint_; }
 
-  struct Pieces {
-    const Piece* first;
-    const Piece* last;
-    const Piece* begin() const { return first; }
-    const Piece* end() const { return last; }
-  };
-
-  Pieces pieces_of(Index unknown) const {
-    return {pieces_.begin() + starts_[to_size(unknown)], pieces_.begin() + starts_[to_size(unknown) + 1]};
-  }
+  PieceTable::Group pieces_of(Index unknown) const { return by_unknown_[unknown]; }
+  PieceTable::Group pieces_on(Index element) const { return by_element_[element]; }
 
  private:
   Index locals_;
   Matrix<double> centres_;
-  List<Index> starts_;  ///< Of the pieces of each unknown.
-  List<Piece> pieces_;
+  PieceTable by_unknown_;
+  PieceTable by_element_;
+  bool joins_elements_;
   bool is_identity_;
   std::uint64_t fingerprint_ = 0;
 };

@@ -46,7 +46,7 @@ class LocalLines {
  public:
   /// Unknown i counts `(*factor)(i)` times, if there is a factor.
   [[gnu::noinline]] LocalLines(const LocalMap& map, const Cluster& cluster, const LineFactor* factor)
-      : map_(map), support_(map, cluster.indices()), outermost_(to_size(cluster.size())) {
+      : support_(map, cluster.indices()), outermost_(to_size(cluster.size())) {
     Scratch scratch;
     auto* sums = scratch.array<double>(cluster.size());
     auto* farthest = scratch.array<double>(cluster.size());
@@ -82,6 +82,10 @@ class LocalLines {
       }
     }
     starts_.push_back(size());
+    points_.resize(size(), map.centres().rows());
+    for (Index d = 0; d < points_.cols(); ++d) {
+      for (Index line = 0; line < size(); ++line) points_(line, d) = map.centres()(d, element(line));
+    }
   }
 
   Index size() const { return to_index(slots_.size()); }
@@ -94,9 +98,9 @@ class LocalLines {
   double weight(Index line) const { return weights_[to_size(line)]; }
 
   Lines lines() const {
-    return {size(),           support_.size(),    &map_.centres(),
-            anchors_.begin(), starts_.begin(),    group_of_.begin(),
-            owners_.begin(),  outermost_.begin(), &support_.shares};
+    return {size(),          support_.size(),    view(points_),
+            locals(),        starts_.begin(),    group_of_.begin(),
+            owners_.begin(), outermost_.begin(), &support_.shares};
   }
 
  private:
@@ -115,7 +119,7 @@ class LocalLines {
       *share = {size(), share->place, share->weight / weight};
   }
 
-  const LocalMap& map_;
+  Matrix<double> points_;
   Support support_;  ///< Its shares are turned from slots to lines.
   List<Index> starts_;
   List<Index> group_of_;
@@ -150,8 +154,8 @@ class LocalSheet final : public Sheet<Scalar> {
     pick(strip.col(trial_.local(j)), trial_.weight(j), test_, out);
   }
 
-  void read(const List<Index>& rows, const List<Index>& cols, Scalar* out) override {
-    if (rows.empty() || cols.empty()) return;
+  void read(const Indices& rows, const Indices& cols, Scalar* out) override {
+    if (rows.size() == 0 || cols.size() == 0) return;
     Scratch scratch;
     const Selection test(test_, rows, scratch);
     const Selection trial(trial_, cols, scratch);
@@ -159,10 +163,11 @@ class LocalSheet final : public Sheet<Scalar> {
     const Index width = trial_.locals() * trial.count;
     const auto tile = View<Scalar>::by_columns(scratch.array<Scalar>(height * width), height, width);
     read_pairs(pairs_, {test.elements, test.count}, {trial.elements, trial.count}, tile);
-    for (std::size_t q = 0; q < cols.size(); ++q) {
+    for (Index q = 0; q < cols.size(); ++q) {
       const Scalar* column = tile.data + height * trial.slots[q];
-      for (std::size_t p = 0; p < rows.size(); ++p)
-        *out++ = column[test.slots[p]] * static_cast<Real>(test_.weight(rows[p]) * trial_.weight(cols[q]));
+      const double weight = trial_.weight(cols[q]);
+      for (Index p = 0; p < rows.size(); ++p)
+        *out++ = column[test.slots[p]] * static_cast<Real>(test_.weight(rows[p]) * weight);
     }
   }
 
@@ -181,9 +186,9 @@ class LocalSheet final : public Sheet<Scalar> {
     Index* slots;
     Index count = 0;
 
-    Selection(const LocalLines& side, const List<Index>& lines, Scratch& scratch)
-        : elements(scratch.array<Index>(2 * to_index(lines.size()))), slots(elements + lines.size()) {
-      for (std::size_t p = 0; p < lines.size(); ++p) {
+    Selection(const LocalLines& side, const Indices& lines, Scratch& scratch)
+        : elements(scratch.array<Index>(2 * lines.size())), slots(elements + lines.size()) {
+      for (Index p = 0; p < lines.size(); ++p) {
         if (p == 0 || side.element(lines[p]) != elements[count - 1])
           elements[count++] = side.element(lines[p]);
         slots[p] = side.locals() * (count - 1) + side.local(lines[p]);

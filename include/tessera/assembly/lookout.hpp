@@ -20,13 +20,10 @@ class Lookout {
     std::fill_n(distances_.data(), lines.size, 0.0);
     const double unit = normaliser<double>(cluster.diameter() + other.diameter());
     for (Index d = 0; d < std::min(marks.tree().dimension(), other.lower().size()); ++d) {
-      const double lower = other.lower()[d];
-      const double upper = other.upper()[d];
-      for (Index i = 0; i < lines.size; ++i) {
-        const double x = (*lines.centres)(d, lines.anchors[i]);
-        distances_[i] =
-            std::min(distances_[i] + square(unit * (x - std::min(std::max(x, lower), upper))), never / 2);
-      }
+      const Eigen::Map<const Eigen::ArrayXd> x(lines.points.col(d).data, lines.size);
+      distances_.array() =
+          (distances_.array() + (unit * (x - x.max(other.lower()[d]).min(other.upper()[d]))).square())
+              .min(never / 2);
     }
   }
 
@@ -40,23 +37,27 @@ class Lookout {
   }
 
   /// Takes note of the approximation's `factor` on this side, and of the lines that are `used`.
-  template <class Scalar, class Marks>
-  [[gnu::noinline]] void observe(View<const Scalar> factor, const Marks& used) {
-    std::fill_n(sizes_.data(), factor.rows, 0.0);
-    for (Index k = 0; k < factor.cols; ++k) {
-      const Eigen::Map<const Eigen::VectorX<Scalar>> column(factor.col(k).data, factor.rows);
-      sizes_ += sizes_of(column).template cast<double>();
-    }
+  template <class Scalar>
+  [[gnu::noinline]] void observe(View<const Scalar> factor, const List<Index>& used) {
+    Scratch scratch;
+    const Index padded_size = factor.rows * reals_in<Scalar> + 16;
+    auto* sums = scratch.array<RealOf<Scalar>>(padded_size);
+    std::fill_n(sums, padded_size, RealOf<Scalar>(0));
+    for (Index k = 0; k < factor.cols; ++k)
+      packed_kernels<Scalar>().add_sizes(sums, 1, factor.col(k).data, factor.rows);
     rank_ = factor.cols;
-    support_ = 0;
+    Index support = 0;
     double total = 0;
     double least = never;
     for (Index i = 0; i < factor.rows; ++i) {
-      support_ += sizes_[i] > 0 ? 1 : 0;
-      total += sizes_[i];
-      least = std::min(least, sizes_[i]);
-      if (used[i]) sizes_[i] = distances_[i] = never;
+      const auto own = static_cast<double>(is_complex<Scalar> ? sums[2 * i] + sums[2 * i + 1] : sums[i]);
+      support += own > 0 ? 1 : 0;
+      total += own;
+      least = std::min(least, own);
+      sizes_[i] = own;
     }
+    support_ = support;
+    for (const Index i : used) sizes_[i] = distances_[i] = never;
     has_faint_line_ = 10 * least * to_double(factor.rows) < total;
   }
 

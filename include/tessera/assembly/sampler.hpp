@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "tessera/assembly/checked_cross.hpp"
 #include "tessera/assembly/units.hpp"
@@ -70,14 +71,14 @@ class Sampler {
     Draft<Scalar> result = plain_draft(target, approach);
     // No lift is below 1, so the error of the lifted block bounds that of the block.
     double error_bound = 0;
+    std::optional<Lifts> used;
     for (int attempt = 0; result.basis != Basis::stalled; ++attempt) {
       const BlockView<Scalar> a(result.block, target.row, target.col);
+      if (attempt == 0 && !Lifts::may_exist(a, *levels_)) break;
       const Lifts lifts = lifts_for(a);
       const double allowed = target.budget.tolerance(a.norm());
       if (!a.is_low_rank() || a.rank() >= target.budget.max_rank) break;
-      if (error_bound <= allowed &&
-          (!lifts.exist() || lifts.sampled_error(a, target) <= lifts.growth() * allowed))
-        break;
+      if (error_bound <= allowed && serves(a, target, lifts, used)) break;
       if (attempt == 3) {
         result.block = resealed(*result.block.block, a.norm(), error_bound);
         break;
@@ -86,6 +87,7 @@ class Sampler {
       result = lifted_draft(target, lifts, a.norm(), approach);
       result.entries_read += earlier;
       error_bound = result.block.summary().error;
+      used = lifts;
       result.block = lifts.undone(BlockView<Scalar>(result.block, target.row, target.col));
     }
     return result;
@@ -94,14 +96,24 @@ class Sampler {
  private:
   const Landmarks& col_marks() const { return col_marks_ ? *col_marks_ : row_marks_; }
 
+  /// Whether `a`, which was made with the lifts `used`, is accurate under those that it has `wanted`.
+  static bool serves(const BlockView<Scalar>& a, const FarPart<Scalar>& target, const Lifts& wanted,
+                     const std::optional<Lifts>& used) {
+    if (!wanted.exist() || (used && wanted.excess_over(*used, target.row, target.col) <= wanted.growth()))
+      return true;
+    // Single entries that are sums over elements cost more than another draft.
+    if (!used && target.entries.are_sums()) return false;
+    return wanted.sampled_error(a, target) <= wanted.growth() * target.budget.tolerance(a.norm());
+  }
+
   [[gnu::noinline]] Draft<Scalar> plain_draft(const FarPart<Scalar>& target, const Approach& approach) const {
     const Index rows = target.row.size();
     const Index cols = target.col.size();
     Draft<Scalar> result{{}, Basis::all_entries, approach.keeping};
     const std::unique_ptr<Sheet<Scalar>> local =
         approach.reads_all ? nullptr : target.entries.sheet(target.row, target.col);
-    PlainSheet<Scalar> plain(target.entries, target.row, row_marks_.tree().centres(), target.col,
-                             col_marks().tree().centres());
+    PlainSheet<Scalar> plain(target.entries, target.row, row_marks_.points_of(target.row), target.col,
+                             col_marks().points_of(target.col));
     Sheet<Scalar>& sheet = local ? *local : plain;
     // Where the crosses and the checks would read most entries anyway, reading all makes the error certain.
     if (!approach.reads_all && break_even_rank(sheet.rows().groups, sheet.cols().groups) >

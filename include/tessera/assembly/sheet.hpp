@@ -25,9 +25,9 @@ struct Share {
 struct Lines {
   Index size = 0;
   Index groups = 0;
-  const Matrix<double>* centres = nullptr;
-  const Index* anchors = nullptr;  ///< The column of `centres` at which each line lies.
+  View<const double> points = {};  ///< Where each line lies, in contiguous columns.
 
+  Index widest = 1;                  ///< No group has more lines.
   const Index* starts = nullptr;     ///< The first line of each group, and then `size`.
   const Index* group_of = nullptr;   ///< For each line.
   const Index* owners = nullptr;     ///< For each line, the place of an unknown in which it has a share.
@@ -39,18 +39,49 @@ struct Lines {
   Index owner(Index line) const { return owners != nullptr ? owners[line] : line; }
   Index line_at(Index place) const { return outermost != nullptr ? outermost[place] : place; }
 
-  void append_group(Index group, List<Index>& lines) const {
-    for (Index line = start(group); line < start(group + 1); ++line) lines.push_back(line);
-  }
-
   /// All lines of the groups that `lines` meet.
   [[gnu::noinline]] List<Index> widened(const List<Index>& lines) const {
     if (groups == size) return lines;
     List<Index> result;
     for (const Index line : lines) {
-      if (std::find(result.begin(), result.end(), line) == result.end()) append_group(group(line), result);
+      if (std::find(result.begin(), result.end(), line) != result.end()) continue;
+      for (Index other = start(group(line)); other < start(group(line) + 1); ++other) result.push_back(other);
     }
     return result;
+  }
+};
+
+/// Goes round and round the groups of some lines in a random order, a few at a step.
+struct Walk {
+  const Lines& lines;
+  Eigen::VectorX<Index> order;
+  Index stride;
+  Index most;  ///< Of the lines in a step.
+  Index* picks;
+  Index next = 0;
+  bool is_through = false;
+
+  [[gnu::noinline]] Walk(const Lines& own, Index groups, Random& random, Scratch& scratch)
+      : lines(own),
+        order(random.permutation(own.groups)),
+        stride(std::min(groups, own.groups)),
+        most(stride * own.widest),
+        picks(scratch.array<Index>(most)) {}
+
+  Indices step() {
+    Index count = 0;
+    for (Index p = 0; p < stride; ++p) {
+      const Index group = order[next];
+      if (lines.groups == lines.size) {
+        picks[count++] = group;
+      } else {
+        for (Index line = lines.starts[group]; line < lines.starts[group + 1]; ++line) picks[count++] = line;
+      }
+      if (++next < lines.groups) continue;
+      next = 0;
+      is_through = true;
+    }
+    return {picks, count};
   }
 };
 
@@ -72,29 +103,21 @@ class Sheet {
   virtual void read_row(Index i, Scalar* out) = 0;
   virtual void read_col(Index j, Scalar* out) = 0;
   /// Writes the entries on these lines, column by column.
-  virtual void read(const List<Index>& rows, const List<Index>& cols, Scalar* out) = 0;
+  virtual void read(const Indices& rows, const Indices& cols, Scalar* out) = 0;
 
-  using Visit = FunctionRef<void(const List<Index>& rows, const List<Index>& cols, View<Scalar> entries)>;
+  using Visit = FunctionRef<void(const Indices& rows, const Indices& cols, View<Scalar> entries)>;
 
   /// Reads random samples of `side` x `side` groups that between them meet every row and every column.
   [[gnu::noinline]] void for_each_scattered_sample(Index side, Random& random, Visit visit) {
-    const Index height = std::min(rows_.groups, side);
-    const Index width = std::min(cols_.groups, side);
-    const Eigen::VectorX<Index> row_order = random.permutation(rows_.groups);
-    const Eigen::VectorX<Index> col_order = random.permutation(cols_.groups);
-    List<Index> rows;
-    List<Index> cols;
-    for (Index t = 0, i = 0, j = 0; t * height < rows_.groups || t * width < cols_.groups; ++t) {
-      rows.clear();
-      cols.clear();
-      for (Index p = 0; p < height; ++p, i = i + 1 < rows_.groups ? i + 1 : 0)
-        rows_.append_group(row_order[i], rows);
-      for (Index q = 0; q < width; ++q, j = j + 1 < cols_.groups ? j + 1 : 0)
-        cols_.append_group(col_order[j], cols);
-      Scratch scratch;
-      auto* tile = scratch.array<Scalar>(to_index(rows.size() * cols.size()));
-      read(rows, cols, tile);
-      visit(rows, cols, View<Scalar>::by_columns(tile, to_index(rows.size()), to_index(cols.size())));
+    Scratch scratch;
+    Walk rows(rows_, side, random, scratch);
+    Walk cols(cols_, side, random, scratch);
+    auto* tile = scratch.array<Scalar>(rows.most * cols.most);
+    while (!rows.is_through || !cols.is_through) {
+      const Indices own_rows = rows.step();
+      const Indices own_cols = cols.step();
+      read(own_rows, own_cols, tile);
+      visit(own_rows, own_cols, View<Scalar>::by_columns(tile, own_rows.size(), own_cols.size()));
     }
   }
 
@@ -120,22 +143,15 @@ class SheetFactor {
     if (!is_summed_) return;
     sums_ = zeros<Scalar>(factor.cols, places);
     for (const Share& share : *lines.shares) {
-      const Scalar* from = line(share.line);
-      Scalar* to = sums_.data() + factor.cols * share.place;
-      for (Index k = 0; k < factor.cols; ++k) to[k] += static_cast<RealOf<Scalar>>(share.weight) * from[k];
+      using Line = Eigen::Map<Eigen::VectorX<Scalar>>;
+      Line(sums_.data() + factor.cols * share.place, factor.cols) +=
+          static_cast<RealOf<Scalar>>(share.weight) *
+          Line(lines_.data() + factor.cols * share.line, factor.cols);
     }
   }
 
-  const Scalar* line(Index i) const { return lines_.data() + lines_.rows() * i; }
-
-  /// One column for each of the `picks`.
-  [[gnu::noinline]] Matrix<Scalar> lines(const List<Index>& picks) const {
-    Matrix<Scalar> result(lines_.rows(), to_index(picks.size()));
-    Scalar* next = result.data();
-    for (const Index i : picks) next = std::copy_n(line(i), lines_.rows(), next);
-    return result;
-  }
-
+  /// One column for each line.
+  View<const Scalar> lines() const { return view(lines_); }
   /// One row for each unknown.
   View<const Scalar> of_unknowns() const { return view(is_summed_ ? sums_ : lines_).transpose(); }
 

@@ -13,14 +13,15 @@ namespace tessera::detail {
 /// The line of a share is a slot: `locals * k + l` for local function l of `elements[k]`, which is its row or
 /// column in what a kernel writes for these elements. Its place is that of the unknown in the list.
 struct Support {
-  Index locals;
+  Index locals = 0;
   List<Index> elements;
   List<Share> shares;  ///< By rising slot.
   List<Index> starts;  ///< The first share of each slot, and then their number.
 
+  Support() = default;
   [[gnu::noinline]] Support(const LocalMap& map, const Indices& unknowns) : locals(map.locals()) {
     Index count = 0;
-    for (const Index i : unknowns) count += map.pieces_of(i).end() - map.pieces_of(i).begin();
+    for (const Index i : unknowns) count += map.pieces_of(i).size();
     Scratch scratch;
     auto* unsorted = scratch.array<Share>(count);
     Numbering numbering(count, scratch);
@@ -35,6 +36,26 @@ struct Support {
     for (std::size_t slot = 1; slot < starts.size(); ++slot) starts[slot] += starts[slot - 1];
     shares = List<Share>(to_size(count));
     for (Index k = count; k-- > 0;) shares[to_size(--starts[to_size(unsorted[k].line)])] = unsorted[k];
+  }
+
+  /// That of the elements with these numbers. The places stay.
+  [[gnu::noinline]] Support only(const List<Index>& picks) const {
+    Support result;
+    result.locals = locals;
+    result.elements.reserve(picks.size());
+    result.starts.reserve(to_size(locals) * picks.size() + 1);
+    result.shares.reserve(std::min(shares.size(), to_size(locals) * picks.size()));
+    for (const Index k : picks) {
+      for (Index slot = locals * k; slot < locals * (k + 1); ++slot) {
+        const Index line = to_index(result.starts.size());
+        result.starts.push_back(to_index(result.shares.size()));
+        for (Index s = starts[to_size(slot)]; s < starts[to_size(slot) + 1]; ++s)
+          result.shares.push_back({line, shares[to_size(s)].place, shares[to_size(s)].weight});
+      }
+      result.elements.push_back(elements[to_size(k)]);
+    }
+    result.starts.push_back(to_index(result.shares.size()));
+    return result;
   }
 
   Index size() const { return to_index(elements.size()); }

@@ -27,12 +27,50 @@ class Lifts {
     if (levels->cols.is_mixed(a.col())) lift(a.col(), row_lengths(a.transpose()), levels->cols, cols_);
   }
 
+  /// Whether a fresh truncation may need any, at a fraction of the cost. Its left factor is orthonormal and
+  /// the rows of its right one are nearly orthogonal, so a line is about as long as its terms together.
+  template <class Scalar>
+  [[gnu::noinline]] static bool may_exist(const BlockView<Scalar>& a, const MatrixLevels& levels) {
+    if (!a.is_low_rank() || a.rank() == 0) return false;
+    Lifts guess(a, nullptr);
+    Scratch scratch;
+    auto* weights = scratch.array<double>(a.rank());
+    const auto lift = [&](const Cluster& cluster, const Levels& side, const Stored<Scalar>& stored,
+                          Scales& to) {
+      if (!side.is_mixed(cluster)) return;
+      const View<const Scalar> factor = stored.read(scratch);
+      Eigen::VectorXd sizes(factor.rows);
+      std::fill_n(sizes.data(), factor.rows, 0.0);
+      for_each_entry(factor, [&](Index i, Index k) {
+        const Scalar x = factor.at(i, k);
+        sizes[i] += weights[k] * static_cast<double>(std::abs(std::real(x)) + std::abs(std::imag(x)));
+      });
+      guess.lift(cluster, sizes, side, to);
+    };
+    for (Index k = 0; k < a.rank(); ++k) weights[k] = a.weight(k);
+    lift(a.row(), levels.rows, a.left(), guess.rows_);
+    std::fill_n(weights, a.rank(), 1.0);
+    lift(a.col(), levels.cols, a.right().transpose(), guess.cols_);
+    return guess.exist();
+  }
+
   /// Whether any line gains enough to be lifted.
   bool exist() const { return exist_; }
   /// About how many times larger they make the norm.
   double growth() const { return growth_; }
   /// For the entry at these positions.
   double factor(Index row, Index col) const { return rows_[row] * cols_[col]; }
+
+  /// The most times that they lift an entry of the block further than `other` does.
+  [[gnu::noinline]] double excess_over(const Lifts& other, const Cluster& row, const Cluster& col) const {
+    const auto excess = [](const Scales& own, const Scales& others, const Cluster& cluster) {
+      double largest = 0;
+      for (Index i = cluster.offset(); i < cluster.offset() + cluster.size(); ++i)
+        largest = std::max(largest, own[i] / others[i]);
+      return largest;
+    };
+    return excess(rows_, other.rows_, row) * excess(cols_, other.cols_, col);
+  }
 
   /// Lifts the entries of a tile, and returns their norm.
   template <class Scalar>
@@ -82,10 +120,12 @@ class Lifts {
       const double length = lengths[i] / usual;
       const double unit = levels.unit(cluster.offset() + i);
       const double limit = unit < 0.5 ? std::min(4 / unit, most) : 1;
-      const double factor = nearest_power_of_two(length * limit <= 1 ? limit : std::max(1.0, 1 / length));
+      const double wanted = length * limit <= 1 ? limit : 1 / length;
+      const bool stays = wanted < 1.4;
+      const double factor = stays ? 1 : nearest_power_of_two(wanted);
       own[cluster.offset() + i] = factor;
       largest = std::max(largest, factor);
-      octaves += std::ilogb(factor);
+      octaves += stays ? 0 : std::ilogb(factor);
       squares += square(length * factor);
     }
     // A smooth weight that passes through zero lifts a few lines a little. That is not worth a second draft.

@@ -79,8 +79,9 @@ class HypersingularKernel {
 
   auto for_block(const Cluster& row, const Cluster& col) const {
     const double distance = row.distance(col);
-    const bool is_direct =
-        test_supports_.allow_direct(row, distance) && trial_supports_.allow_direct(col, distance);
+    // Near blocks share their pairs, so all of them need the same formula.
+    const bool is_direct = quadrature_admissibility(row, col) && test_supports_.allow_direct(row, distance) &&
+                           trial_supports_.allow_direct(col, distance);
     const LayerKernel<Scalar>& kernel = is_direct ? direct_ : distance > 0 ? apart_ : close_;
     return [this, is_direct, part = kernel.for_block(row, col)](const Indices& rows, const Indices& cols,
                                                                 Output out) {

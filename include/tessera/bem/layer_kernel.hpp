@@ -5,9 +5,13 @@
 #include <array>
 #include <memory>
 
+#include "tessera/assembly/assemble_elements.hpp"
 #include "tessera/bem/filler.hpp"
 
 namespace tessera::detail {
+
+/// Stricter than the default: the rules of a far block grow as its clusters come closer.
+inline constexpr StrongAdmissibility quadrature_admissibility{6};
 
 /// The kernel for triangles that lie in the boxes of two clusters.
 template <class Scalar>

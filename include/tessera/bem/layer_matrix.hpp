@@ -10,9 +10,6 @@
 
 namespace tessera::detail {
 
-/// Stricter than the default: the rules of a far block grow as its clusters come closer.
-inline constexpr StrongAdmissibility quadrature_admissibility{6};
-
 /// The two errors are unrelated, so they add in squares, and so do their shares.
 class QuadratureBudget {
  public:

@@ -19,10 +19,15 @@ class CrossApproximation {
   /// Which rows, or columns, have been used.
   struct Marks {
     Eigen::VectorX<RealOf<Scalar>> open;  ///< 0 where used, 1 elsewhere, and more where favoured.
+    List<Index> used;                     ///< In order.
 
     explicit Marks(Index size) : open(Eigen::VectorX<RealOf<Scalar>>::Ones(size)) {}
     bool operator[](Index i) const { return open[i] == 0; }
-    void set(Index i) { open[i] = 0; }
+    bool is_favoured(Index i) const { return open[i] > 1; }
+    void set(Index i) {
+      open[i] = 0;
+      used.push_back(i);
+    }
     /// Lets a line be the pivot unless another is `factor` times as large.
     void favour(Index i, double factor) {
       if (open[i] != 0) open[i] = static_cast<RealOf<Scalar>>(factor);
@@ -42,7 +47,7 @@ class CrossApproximation {
   Marks& used_rows() { return used_rows_; }
   Marks& used_cols() { return used_cols_; }
   /// The column of each cross.
-  const List<Index>& pivot_cols() const { return pivot_cols_; }
+  const List<Index>& pivot_cols() const { return used_cols_.used; }
 
   /// Row i of the block minus the approximation.
   const Vector& residual_row(Index i) {
@@ -51,7 +56,7 @@ class CrossApproximation {
     // What remains in used columns is rounding noise, which a small pivot would magnify without bound.
     // Without it, no entry of a row divided by its pivot is much above 1, as in elimination with partial
     // pivoting.
-    for (const Index j : pivot_cols_) row_[j] = 0;
+    for (const Index j : pivot_cols()) row_[j] = 0;
     return row_;
   }
 
@@ -71,7 +76,6 @@ class CrossApproximation {
     const auto tiny = static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min()) / epsilon<Scalar>;
     if (j == none || !(magnitude(row_[j]) > std::max(negligible, tiny))) return false;
     used_cols_.set(j);
-    pivot_cols_.push_back(j);
     scale(view(row_), Scalar(1) / row_[j]);
     sum_.append(view(residual_col(j)), view(row_).conjugate());
     return true;
@@ -115,7 +119,6 @@ class CrossApproximation {
   Vector col_;
   Marks used_rows_;
   Marks used_cols_;
-  List<Index> pivot_cols_;
 };
 
 }  // namespace tessera::detail

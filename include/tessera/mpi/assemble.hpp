@@ -45,8 +45,7 @@ DistributedData<Scalar> assemble_tiles(const std::shared_ptr<const Communicator>
   const OtherRanks peers(*ranks, exchange);
   std::optional<Assembly<Scalar>> assembly;
   with_threads(options.threads, [&] {
-    assembly.emplace(partition, places, kernel.entries, kernel.symmetry, accuracy,
-                     exchange.answering(options), peers);
+    assembly.emplace(partition, places, kernel, accuracy, exchange.answering(options), peers);
     for_each_task(places.size(), true,
                   [&](std::size_t k) { tiles[k] = Tile<Scalar>::packed(assembly->take(k), places[k]); });
   });
