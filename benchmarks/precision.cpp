@@ -90,6 +90,11 @@ void run(const Request& request) {
   }
 
   const Matrix probes = bench::probes(n).cast<Scalar>();
+  // The norm of a matrix, from its image of the probes. That is sharp for an error, which has no dominant
+  // direction.
+  const auto probed = [](const Matrix& image) {
+    return image.norm() / std::sqrt(static_cast<double>(image.cols()));
+  };
   for (const Index width : {1, 4, 16, 64}) {
     if (!request.wants(width == 1 ? 'v' : 'm')) continue;
     const Matrix x = bench::probes(n, width).cast<Scalar>();
@@ -103,8 +108,7 @@ void run(const Request& request) {
       c = tessera::multiply(a, a, request.accuracy, request.options);
     });
     const double peak = bench::memory("VmHWM:");
-    const Matrix exact = a * (a * probes);
-    print_result("product", c, peak, (c * probes - exact).norm() / exact.norm());
+    print_result("product", c, peak, probed(c * probes - a * (a * probes)) / c.norm());
   }
   if (request.wants('l')) {
     tessera::Factorization<Scalar> f;
@@ -113,7 +117,7 @@ void run(const Request& request) {
       f = tessera::lu(a, request.accuracy, request.options);
     });
     const Matrix exact = a * probes;
-    print_result("lu", f, 0, (f.lower() * (f.upper() * probes) - exact).norm() / exact.norm());
+    print_result("lu", f, 0, probed(f.lower() * (f.upper() * probes) - exact) / a.norm());
     const Matrix b = exact.leftCols(1);
     Matrix x;
     print_time("solve", request, 0.15, [&] { x = f.solve(b, request.options); });
