@@ -126,6 +126,25 @@ TEST_CASE("On a mesh of needles alone, the report on linear functions includes t
   }
 }
 
+TEST_CASE("The quadrature's error is within the reported one where all pairs have one shape and direction",
+          "[bem]") {
+  const bem::Mesh plate = stretched(bem::plate(10), 1, 0.3, 1);
+  for (int step = 0; step < 16; ++step) {
+    // The other plate faces this one, or lies beyond its end, at distances that pass the limits of the rules.
+    const double gap = 0.15 * std::pow(1.2, step);
+    const Eigen::Vector3d shift =
+        step % 2 == 0 ? Eigen::Vector3d(0, 0, gap) : Eigen::Vector3d(1 + gap, 0, 0.05);
+    const bem::Mesh other =
+        transformed(plate, [&](const Eigen::Vector3d& p) -> Eigen::Vector3d { return p + shift; });
+    const Eigen::MatrixXd exact = double_layer(plate, other, Accuracy::relative(1e-9)).to_dense();
+    for (const double tolerance : {1e-3, 1e-5, 1e-6}) {
+      CAPTURE(step, std::log10(tolerance));
+      const HMatrix<double> k = double_layer(plate, other, Accuracy::relative(tolerance));
+      CHECK(distance(k.to_dense(), exact) / k.report().error <= 1);
+    }
+  }
+}
+
 TEST_CASE("Triangles that cut or stand on each other have the integrals of their pieces", "[bem]") {
   const bem::Mesh floor = mesh_of({{0, 0, 0}, {1, 0, 0}, {0.2, 1, 0}});
   for (const double depth : {0.0, 0.3}) {

@@ -26,8 +26,10 @@ class Filler {
         is_symmetric_(&setup.targets() == &setup.sources() && !is_dipole_ && writer_.rows == writer_.cols),
         queue_(setup.plans(), writer_) {}
 
-  /// Each pair gets rules of its own.
-  void fill_close(const Indices& rows, const Indices& cols) {
+  /// Each pair gets rules of its own. Among many pairs, at all distances and angles, few are near the worst
+  /// case of their rules, so these may reach a little nearer.
+  void fill_close(const Indices& rows, const Indices& cols, bool are_many) {
+    stretch_ = are_many ? 1.25 : 1;
     const bool is_mirrored = is_symmetric_ && std::equal(rows.data(), rows.data() + rows.size(), cols.data(),
                                                          cols.data() + cols.size());
     for (Index q = 0; q < cols.size(); ++q) {
@@ -84,8 +86,8 @@ class Filler {
       }
       // Only a corner of the other triangle comes as near as its radius, and a corner weighs little.
       const double distance = (target.ball->centre - source.ball->centre).norm();
-      target.rule = target.ball->rule(distance - 0.8 * source.ball->radius);
-      source.rule = source.ball->rule(distance - 0.8 * target.ball->radius);
+      target.rule = target.ball->rule(stretch_ * (distance - 0.8 * source.ball->radius));
+      source.rule = source.ball->rule(stretch_ * (distance - 0.8 * target.ball->radius));
       if (std::max(target.rule, source.rule) == small_rule_count) return write_close_pair(target, source, to);
     }
     queue_.add(target.patch, source.patch, BatchPlans::number(target.rule, source.rule), to);
@@ -136,6 +138,7 @@ class Filler {
   Index col_pitch_;
   bool is_dipole_;
   bool is_symmetric_;
+  double stretch_ = 1;
   GaussQueue<Scalar> queue_;
 };
 

@@ -96,8 +96,7 @@ class HypersingularKernel {
 
   /// The tolerance is tighter by `factor`, for what cancels.
   static LayerRequest<Scalar> single_layer(const LayerRequest<Scalar>& request, double factor) {
-    return {Layer::single, request.i_k, std::max(factor * request.tolerance, 1e-15),
-            functions,     functions,   true};
+    return {Layer::single, request.i_k, std::max(factor * request.tolerance, 1e-15), functions, functions};
   }
 
   /// Turns the local matrices of the single layer into those of W, in place.

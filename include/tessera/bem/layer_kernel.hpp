@@ -30,7 +30,8 @@ class LayerBlock {
     Filler<Scalar> filler(setup_, out, rows.size(), cols.size());
     const PatchSet& targets = setup_.targets();
     const PatchSet& sources = setup_.sources();
-    if (!row_box_.is_apart_from(col_box_)) return filler.fill_close(rows, cols);
+    if (!row_box_.is_apart_from(col_box_))
+      return filler.fill_close(rows, cols, row_box_.depth > 0 && col_box_.depth > 0);
     if (std::max(rows.size(), cols.size()) < 12) {
       for (Index q = 0; q < cols.size(); ++q) {
         const Member source = row_box_.with_rule(sources.member(cols[q]));

@@ -27,12 +27,12 @@ class QuadratureBudget {
                                                          : perimeter;
       eps = accuracy.absolute_tolerance() / std::max(norm_bound, std::numeric_limits<double>::min());
     }
-    tolerance_ = std::clamp(0.4 * eps, 4e-15, 1e-3);
+    tolerance_ = std::clamp(0.75 * eps, 4e-15, 1e-3);
   }
 
   /// The relative error allowed to the integrals of a pair.
   double tolerance() const { return tolerance_; }
-  Accuracy for_compression() const { return scaled_accuracy(accuracy_, 0.9); }
+  Accuracy for_compression() const { return scaled_accuracy(accuracy_, 0.65); }
 
   /// The closed forms for linear functions have the rounding error of a triangle that is as wide as it is
   /// long.
@@ -80,12 +80,8 @@ HMatrix<Scalar> galerkin_matrix(const bem::FunctionSpace& test, const bem::Funct
   const bem::Mesh& test_mesh = share_mesh ? trial.mesh() : test.mesh();
   QuadratureBudget budget(accuracy, layer, test_mesh.areas().sum(), trial);
   if (share_mesh) budget.count_rounding(test.degree() == 1 ? test : trial, layer);
-  const LayerRequest<Scalar> request{layer,
-                                     i_k,
-                                     budget.tolerance(),
-                                     local_functions(test),
-                                     local_functions(trial),
-                                     test.degree() + trial.degree() > 0};
+  const LayerRequest<Scalar> request{layer, i_k, budget.tolerance(), local_functions(test),
+                                     local_functions(trial)};
   const auto assemble_with = [&](auto kernel) {
     const Declared<decltype(kernel)> declared{
         std::move(kernel), share_space && layer != Layer::dipole ? Symmetry::symmetric : Symmetry::general};
@@ -111,7 +107,7 @@ HMatrix<Scalar> potential_matrix(const bem::FunctionSpace& space, const Eigen::M
   const Space rows(points, 1);
   const QuadratureBudget budget(accuracy, layer, static_cast<double>(points.rows()), space);
   const LayerKernel<Scalar> kernel(points, space.mesh(),
-                                   {layer, i_k, budget.tolerance(), 1, local_functions(space), false});
+                                   {layer, i_k, budget.tolerance(), 1, local_functions(space)});
   const BlockClusterTree blocks(rows.tree(), space.tree(), quadrature_admissibility);
   return budget.settle(
       assemble_elements<Scalar>(rows, space, blocks, kernel, budget.for_compression(), options));

@@ -6,7 +6,6 @@
 #include <memory>
 
 #include "tessera/bem/gauss_queue.hpp"
-#include "tessera/bem/pair_memo.hpp"
 
 namespace tessera::detail {
 
@@ -18,7 +17,6 @@ struct LayerRequest {
   double tolerance;  ///< The relative error allowed to the integrals of a pair.
   Index test_functions;
   Index trial_functions;
-  bool has_shared_pairs;  ///< Whether a pair of triangles belongs to several blocks.
 };
 
 /// The sources are the triangles of a mesh. The targets are those of the same or another mesh, or else
@@ -34,8 +32,7 @@ class LayerSetup {
         sources_(patches_of(trial)),
         targets_(&test == &trial ? sources_ : patches_of(test)),
         plans_(integrator_, *targets_, *sources_),
-        factor_(factor_for(2)),
-        memo_(request.has_shared_pairs ? std::make_unique<PairMemo<Scalar>>() : nullptr) {}
+        factor_(factor_for(2)) {}
 
   LayerSetup(const Eigen::MatrixXd& points, const bem::Mesh& trial, const LayerRequest<Scalar>& request)
       : unit_(unit_or_one(length_unit(trial))),
@@ -58,14 +55,12 @@ class LayerSetup {
   LocalMatrix<Scalar> close_pair(std::size_t target, std::size_t source) const {
     const Triangle3& from = sources_->triangles[source];
     if (targets_->is_points()) return integrator_(targets_->balls[target].centre, from);
-    const auto integrate = [&] {
-      LocalMatrix<Scalar> local = integrator_(targets_->triangles[target], from);
-      if (&targets_->triangles[target] != &from) return local;
-      const LocalMatrix<Scalar> image = transposed(local);
-      for (std::size_t k = 0; k < local.size(); ++k) local[k] = (local[k] + image[k]) / 2.0;
-      return local;
-    };
-    return memo_ ? memo_->get(target, source, integrate) : integrate();
+    LocalMatrix<Scalar> local = integrator_(targets_->triangles[target], from);
+    if (&targets_->triangles[target] != &from) return local;
+    // A triangle with itself is symmetric, but its quadrature is not.
+    const LocalMatrix<Scalar> image = transposed(local);
+    for (std::size_t k = 0; k < local.size(); ++k) local[k] = (local[k] + image[k]) / 2.0;
+    return local;
   }
 
  private:
@@ -91,7 +86,6 @@ class LayerSetup {
   std::shared_ptr<const PatchSet> targets_;
   BatchPlans plans_;
   double factor_;
-  std::unique_ptr<PairMemo<Scalar>> memo_;
 };
 
 }  // namespace tessera::detail

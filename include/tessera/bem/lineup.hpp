@@ -21,19 +21,24 @@ namespace tessera::detail {
 struct ScaledBox {
   Eigen::Vector3d lower;
   Eigen::Vector3d upper;
+  double depth;  ///< How far behind its nearest point the members of a full box lie on the whole.
 
   ScaledBox(const Cluster& cluster, double unit)
-      : lower(cluster.lower().head<3>() / unit), upper(cluster.upper().head<3>() / unit) {}
+      : lower(cluster.lower().head<3>() / unit),
+        upper(cluster.upper().head<3>() / unit),
+        depth(cluster.size() < 8 ? 0 : 0.12 * (upper - lower).norm()) {}
 
   bool is_apart_from(const ScaledBox& other) const {
     return (lower - other.upper).cwiseMax(other.lower - upper).maxCoeff() > 0;
   }
 
-  /// `member` with the rule that serves for all of this box.
+  /// `member` with the rule for this box. Errors fall like a high power of the distance, so the few members
+  /// that are nearest may miss the tolerance a few times over, and the row as a whole stays well within it.
   Member with_rule(Member member) const {
     const Eigen::Vector3d& x = member.ball->centre;
     const auto gap = [&](Index d) { return square(x[d] - std::min(std::max(x[d], lower[d]), upper[d])); };
-    member.rule = member.ball->rule(std::sqrt(gap(0) + gap(1) + gap(2)));
+    const double distance = std::sqrt(gap(0) + gap(1) + gap(2));
+    member.rule = member.ball->rule(distance + std::min(depth, 0.45 * distance));
     return member;
   }
 };

@@ -171,7 +171,7 @@ class RuleChooser {
     for (std::size_t k = 0; k < round_.size(); ++k) {
       const RoundRule& rule = round_rules()[k];
       const double p = rule.degree + (is_linear ? 0 : 1);
-      round_[k] = {std::min(0.6, std::pow(allowed / (rule.error_constant * growth(p)), 1 / p)),
+      round_[k] = {std::min(0.5, std::pow(allowed / (rule.error_constant * growth(p)), 1 / p)),
                    oscillation(p)};
     }
     for (std::size_t k = 0; k < long_.size(); ++k) {
@@ -199,6 +199,7 @@ class RuleChooser {
     std::size_t k = 0;
     while (k < round_.size() && !round_[k].allows(t.radius, distance)) ++k;
     const TriangleRule* result = k < round_.size() ? &round_rules()[k].rule : nullptr;
+    if (result != nullptr && t.length < 2 * t.shortest()) return result;
     std::size_t across = 0;
     while (across < long_.size() && !long_[across].allows(t.shortest(), gap)) ++across;
     std::size_t along = across;
