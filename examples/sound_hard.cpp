@@ -1,0 +1,70 @@
+// How does a sound-hard sphere scatter a plane wave, also where its interior resonates?
+//
+// The total field u on the surface satisfies both (1/2 - K) u = f and W u = df/dn, for the incident wave f.
+// Each fails at some wavenumbers. Burton and Miller add i / k times the second to the first, which never
+// does.
+#include <complex>
+#include <iostream>
+#include <tessera/bem.hpp>
+#include <utility>
+
+namespace bem = tessera::bem;
+using Complex = std::complex<double>;
+constexpr Complex i(0, 1);
+constexpr double pi = 3.14159265358979323846;
+
+/// The scattered field at `points`, for the wave exp(i k z).
+Eigen::VectorXcd scatter(const bem::Mesh& mesh, double k, Complex coupling, const Eigen::MatrixXd& points) {
+  const auto accuracy = tessera::Accuracy::relative(1e-5);
+  const bem::Helmholtz wave{k};
+  const auto p1 = bem::linear(mesh);
+  const Eigen::SparseMatrix<double> mass = bem::mass_matrix(p1, p1);
+  const auto dipoles = bem::double_layer(p1, p1, wave, accuracy);
+  const auto w = bem::hypersingular(p1, p1, wave, accuracy);
+
+  const Eigen::VectorXcd f = (i * k * mesh.vertices().col(2)).array().exp();
+  const Eigen::VectorXcd slope =
+      i * k * mesh.normals().col(2).array() * (i * k * mesh.centroids().col(2)).array().exp();
+  const Eigen::VectorXcd right = mass * f + coupling * (bem::mass_matrix(p1, mesh) * slope);
+  const Eigen::VectorXcd u = tessera::lu(coupling * w - dipoles + 0.5 * mass, accuracy).solve(right);
+  return bem::evaluate_double_layer(p1, u, points, wave, accuracy);
+}
+
+/// The same for the unit sphere, from its series in spherical Hankel functions and Legendre polynomials.
+Complex series(double k, const Eigen::Vector3d& x) {
+  // Each starts from degrees -1 and 0.
+  const double kr = k * x.norm();
+  Complex on[2] = {std::exp(i * k) / k, -i * std::exp(i * k) / k};
+  Complex at[2] = {std::exp(i * kr) / kr, -i * std::exp(i * kr) / kr};
+  double legendre[2] = {0, 1};
+  Complex sum = 0;
+  for (int degree = 0; degree < 14; ++degree) {
+    const double n = degree;
+    const Complex slope = on[0] - (n + 1) / k * on[1];
+    sum -= (2 * n + 1) * std::pow(i, degree) * slope.real() / slope * at[1] * legendre[1];
+    on[0] = std::exchange(on[1], (2 * n + 1) / k * on[1] - on[0]);
+    at[0] = std::exchange(at[1], (2 * n + 1) / kr * at[1] - at[0]);
+    legendre[0] = std::exchange(legendre[1],
+                                ((2 * n + 1) * x.z() / x.norm() * legendre[1] - n * legendre[0]) / (n + 1));
+  }
+  return sum;
+}
+
+int main() {
+  const Eigen::MatrixXd points = 2 * bem::sphere(1).vertices();
+  const auto error = [&](int refinements, double k, Complex coupling) {
+    Eigen::VectorXcd exact(points.rows());
+    for (Eigen::Index p = 0; p < points.rows(); ++p) exact[p] = series(k, points.row(p));
+    return (scatter(bem::sphere(refinements), k, coupling, points) - exact).norm() / exact.norm();
+  };
+  bool is_right = true;
+  for (const double k : {2.0, pi}) {  // At pi, the interior resonates.
+    const double coarse = error(2, k, i / k);
+    const double fine = error(3, k, i / k);
+    std::cout << "k = " << k << ": error " << coarse << " on 320 triangles and " << fine << " on 1,280\n";
+    is_right = is_right && fine < 0.04 && coarse > 3.4 * fine;
+  }
+  const double alone = error(3, pi, 0);
+  std::cout << "The first equation alone, at the resonance: error " << alone << '\n';
+  return is_right && alone > 0.1 ? 0 : 1;
+}
