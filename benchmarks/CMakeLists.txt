@@ -1,6 +1,6 @@
 tessera_require_benchmark()
 
-foreach(name assembly meshes paper peer scaling)
+foreach(name assembly boundary meshes paper peer scaling)
   tessera_add_program(${name} ${name}.cpp)
   target_link_libraries(${name} PRIVATE benchmark::benchmark)
 endforeach()
