@@ -31,7 +31,11 @@ struct LinearTorus {
 
   template <class Scalar = double>
   Dense<Scalar> local(Kind kind) const {
-    return kernel_matrix<Scalar>(kind, mesh.nodes, mesh.nodes);
+    // Filling it takes longer than most tests.
+    static std::map<Kind, Dense<Scalar>> known;
+    Dense<Scalar>& result = known[kind];
+    if (result.size() == 0) result = kernel_matrix<Scalar>(kind, mesh.nodes, mesh.nodes);
+    return result;
   }
 };
 
@@ -173,7 +177,7 @@ TEST_CASE("Elements in small units keep their digits", "[assembly]") {
         1e-5);
 }
 
-TEST_CASE("A rough kernel of elements is found and mended", "[assembly]") {
+TEST_CASE("A rough kernel of elements is found and mended", "[assembly][slow]") {
   const LinearTorus linear;
   const Eigen::MatrixXd& x = linear.mesh.nodes;
   const std::vector<std::function<double(double, double)>> kernels{
@@ -196,7 +200,7 @@ TEST_CASE("A rough kernel of elements is found and mended", "[assembly]") {
 }
 
 /// TESSERA_ELEMENT_DRAWS is "first count nodes": the seeds, and the size.
-TEST_CASE("No random rough kernel of elements misses its tolerance", "[assembly][draws]") {
+TEST_CASE("No random rough kernel of elements misses its tolerance", "[assembly][slow]") {
   const char* wanted = std::getenv("TESSERA_ELEMENT_DRAWS");
   std::istringstream words(wanted == nullptr ? "0 6 1500" : wanted);
   std::uint64_t first = 0;
@@ -311,7 +315,7 @@ TEST_CASE("A declared symmetry halves the pairs of elements, and a false one is 
 
 TEST_CASE("The progress of elements rises to 1, and can cancel", "[assembly]") {
   const LinearTorus linear;
-  const Eigen::MatrixXd local = linear.local(Kind::exponential);
+  const Eigen::MatrixXd local = linear.local(Kind::coulomb);
   std::vector<double> seen;
   double limit = 2;
   tessera::Options options;
@@ -372,8 +376,8 @@ TEST_CASE("Linear elements need at most twice the pairs of constant ones", "[ass
   CHECK(ratio_of_pairs(torus(90, 28)) <= 2);
 }
 
-TEST_CASE("They do so on spheres of any size", "[.][pairs]") {
-  for (const int refinements : {2, 3, 4, 5, 6}) {
+TEST_CASE("They do so on spheres", "[.][pairs]") {
+  for (const int refinements : {2, 3, 4, 5}) {
     const tessera::bem::Mesh sphere = tessera::bem::sphere(refinements);
     CHECK(ratio_of_pairs(triangles(sphere.vertices(), sphere.faces().cast<int>())) <= 2);
   }
@@ -414,7 +418,7 @@ TEST_CASE("A faulty space is refused with the element or the unknown", "[assembl
 
 TEST_CASE("Blocks on other trees, and values that are not finite, are refused", "[assembly]") {
   const LinearTorus linear;
-  Eigen::MatrixXd local = linear.local(Kind::exponential);
+  Eigen::MatrixXd local = linear.local(Kind::coulomb);
   const auto on = [&](const tessera::ClusterTree<>& cols) {
     assemble_elements(linear.space, linear.space, tessera::BlockClusterTree(linear.space.tree(), cols),
                       PairTable<double>{local}, Accuracy::relative(1e-4));

@@ -170,7 +170,11 @@ class Assembly {
       leaves_.for_each([&](Leaf& leaf) {
         if (!leaf.is_far()) return;
         make_far(leaf, [&](const FarPart<Scalar>& target) {
-          leaf.draft = sampler.draft(target);
+          // Such a tile would be compared with all its entries later, and its pairs integrated twice.
+          const bool reads_all = target.entries.are_sums() && reads_touching_tiles() &&
+                                 Reach::is_tile(target.row, target.col) &&
+                                 Reach().with_touching_tiles().holds(target.row, target.col);
+          leaf.draft = sampler.draft(target, {Keeping::result, false, reads_all});
           leaf.draft.block = leaf.draft.accepted(target);
           leaf.draft.keeping = Keeping::result;
         });
@@ -183,6 +187,14 @@ class Assembly {
   double allowance() const {
     return std::max(8192.0 * 8192,
                     2048 * (to_double(partition_.rows()->size()) + to_double(partition_.cols()->size())));
+  }
+
+  /// A faint kink between close points leaves no sign that a singularity would not, and in a small matrix one
+  /// block weighs much.
+  bool reads_touching_tiles() const {
+    const BlockCluster root = partition_.root();
+    return area(root.row(), root.col()) <= allowance() &&
+           root.row().lower().size() == root.col().lower().size();
   }
 
   [[gnu::noinline]] Reach find_reach(const RoughnessTest<Scalar>& test) {
@@ -210,10 +222,7 @@ class Assembly {
     if (is_small && found.is_certain) return Reach::everything();
     const Reach reach((is_small ? 1.5 : Findings::margin) * found.farthest);
     if (peers_.sum(vanished) > 0.3 * all) return reach.for_short_range(root.row(), root.col());
-    // A faint kink between close points leaves no sign that a singularity would not, and in a small matrix
-    // one block weighs much.
-    const bool is_comparable = root.row().lower().size() == root.col().lower().size();
-    return is_small && is_comparable ? reach.with_touching_tiles() : reach;
+    return reads_touching_tiles() ? reach.with_touching_tiles() : reach;
   }
 
   /// Those that are still to be read. It stops counting above `limit`.

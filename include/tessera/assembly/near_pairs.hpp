@@ -102,8 +102,9 @@ class NearPlan {
   /// The first turn of the block between two leaves, or the number of turns if it has none.
   [[gnu::noinline]] std::size_t turn_of(const Cluster& row, const Cluster& col) const {
     const Entry* found = std::lower_bound(order_.begin(), order_.end(), Entry{key(row, col), 0});
-    return found != order_.end() && found->first == key(row, col) ? to_size(found - order_.begin())
-                                                                  : order_.size();
+    return found != order_.end() && found->first == key(row, col)
+               ? static_cast<std::size_t>(found - order_.begin())
+               : order_.size();
   }
 
   /// Calls `visit(test, trial)` for lists of elements whose products are the pairs that fall to this turn.

@@ -70,7 +70,7 @@ TESSERA_TARGET static void picked_dots(const View<Scalar>& target, const View<co
     for (Index p = 0; p < out.rows; p += height) {
       const Real* left[std::size_t{height}];
       for (int a = 0; a < height; ++a) left[a] = reals(&x.at(0, rows[std::min(p + a, out.rows - 1)]));
-      Products sums[std::size_t{height * width}];
+      Products sums[std::size_t{height} * width];
 #pragma GCC unroll 9
       for (int k = 0; k < height * width; ++k)
         sums[k].add(S::load(right[k / height] + run.body, run.tail),
