@@ -293,6 +293,41 @@ TEMPLATE_LIST_TEST_CASE("A submatrix has exactly the chosen entries, in the chos
       picked(entries, both, both));
 }
 
+TEST_CASE("Random block matrices and their parts are exact, whatever their sizes and trees", "[expression]") {
+  std::mt19937_64 engine(1);
+  const auto below = [&](Index limit) {
+    return static_cast<Index>(engine() % static_cast<std::uint64_t>(limit));
+  };
+  for (int draw = 0; draw < 60; ++draw) {
+    CAPTURE(draw);
+    std::array<Eigen::MatrixXd, 4> points;
+    for (Eigen::MatrixXd& x : points) x = in_cube(1 + below(below(3) == 0 ? 20 : 120), 2, engine());
+    const bool is_square = below(2) == 0;
+    std::vector<tessera::SumExpression<double>> blocks;
+    for (std::size_t k = 0; k < 4; ++k) {
+      const bool is_turned = below(2) == 0;
+      Eigen::MatrixXd x = points[k / 2];
+      Eigen::MatrixXd y = points[k % 2 + (is_square ? 0 : 2)];
+      if (is_turned) std::swap(x, y);
+      const tessera::ClusterOptions options{4 << below(3), tessera::Splitting::median, below(4) == 0 ? 3 : 2};
+      const HMatrix<double> a =
+          compressed({tessera::ClusterTree(x, options), tessera::ClusterTree(y, options)},
+                     kernel_matrix<double>(Kind::skew, x, y), Accuracy::relative(1e-2));
+      blocks.push_back(static_cast<double>(below(4) - 1) * (is_turned ? a.transpose() : a));
+    }
+    const HMatrix<double> s = block_matrix<double>({{blocks[0], blocks[1]}, {blocks[2], blocks[3]}});
+    const Eigen::MatrixXd exact = joined<double>(
+        {{blocks[0].to_dense(), blocks[1].to_dense()}, {blocks[2].to_dense(), blocks[3].to_dense()}});
+    check_exact(s, exact);
+    const IndexVector rows = IndexVector::NullaryExpr(1 + below(s.rows()), [&] { return below(s.rows()); });
+    const IndexVector cols = IndexVector::NullaryExpr(1 + below(s.cols()), [&] { return below(s.cols()); });
+    const HMatrix<double> part = submatrix(s, rows, cols);
+    check_exact(part, picked(exact, rows, cols));
+    CHECK(distance(tessera::multiply(part, part.transpose(), Accuracy::relative(1e-8)).to_dense(),
+                   times(part, part.transpose())) <= 1e-8);
+  }
+}
+
 TEST_CASE("submatrix takes any integers, and names an index out of range", "[expression]") {
   const HMatrix<double> a = example<double>(Kind::skew, in_cube(50, 2), in_cube(30, 2));
   CHECK(submatrix(a, Eigen::Vector2i(49, 3), std::vector<std::size_t>{29}).coeff(0, 0) == a.coeff(49, 29));
