@@ -4,7 +4,7 @@ foreach(name first_program custom_compressor own_elements gaussian_process schur
   add_test(NAME ${name} COMMAND ${name})
 endforeach()
 
-foreach(name demo capacitance scattering)
+foreach(name demo capacitance scattering mixed_problem)
   tessera_add_program(${name} ${name}.cpp)
 endforeach()
 add_test(NAME command_lines COMMAND ${PROJECT_SOURCE_DIR}/tests/command_lines.sh ${CMAKE_CURRENT_BINARY_DIR})

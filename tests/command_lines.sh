@@ -3,6 +3,7 @@
 set -euo pipefail
 programs=$1
 cube=$(cd "$(dirname "$0")" && pwd)/data/gmsh/triangles_41.msh
+bracket=$(cd "$(dirname "$0")/.." && pwd)/examples/bracket.msh
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
@@ -15,7 +16,7 @@ expect() {
   echo "${*:3}: wanted code $1 and /$2/, but got code $code and:" && cat output && exit 1
 }
 
-for program in demo capacitance scattering; do
+for program in demo capacitance scattering mixed_problem; do
   expect 0 '^Usage' "$program" --help
   expect 2 'no option --colour' "$program" "$cube" --colour red
   expect 2 'needs a number' "$program" "$cube" --tolerance 0
@@ -35,4 +36,10 @@ expect 2 'overwrite the mesh' capacitance copy.msh --output ./copy.msh
 expect 0 '^ +90 +-0\.6[45]' scattering "$cube" --wavenumber 0.01
 printf 'v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n' >open.obj
 expect 1 'closed surface' scattering open.obj
+
+# The program compares its solution with a harmonic function.
+expect 0 'error of the potential 0\.00' mixed_problem "$bracket" --limit 0.01
+grep -q '^SCALARS potential ' bracket.mixed.vtk
+expect 1 'above --limit' mixed_problem "$cube" --dirichlet 7 --limit 1e-3
+expect 2 'there are "the bottom", "rest"' mixed_problem "$cube"
 echo "The command lines behave."
