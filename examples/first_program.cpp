@@ -9,7 +9,7 @@ int main() {
 
   const tessera::HMatrix<double> a = tessera::assemble(points, kernel, Accuracy::relative(1e-8));
   const tessera::HMatrix<double> c = tessera::multiply(a, a, Accuracy::relative(1e-8));
-  const Eigen::VectorXd y = c * Eigen::VectorXd::Ones(c.cols());
-  std::cout << c << "\nfirst row sum " << y[0] << '\n';
-  return c.report().met ? 0 : 1;
+  const tessera::Solution<double> s = tessera::solve(a, Eigen::VectorXd::Ones(a.rows()), 1e-8);  // a x = b
+  std::cout << c << "\nx[0] = " << s.x[0] << ", residual " << s.residual << '\n';
+  return c.report().met && s.met ? 0 : 1;
 }
