@@ -55,6 +55,26 @@ TEMPLATE_LIST_TEST_CASE("Products agree with Eigen for every shape, layout and c
   }
 }
 
+TEST_CASE("A basis that is allowed a skew has small cosines, and still projects to rounding", "[dense]") {
+  const Eigen::VectorXd values =
+      Eigen::VectorXd::NullaryExpr(40, [](Index i) { return std::pow(0.5, static_cast<double>(i)); });
+  const Dense<double> a = gaussian(200, 40) * values.asDiagonal() * gaussian(40, 40, 2);
+  for (const double skew : {0.0, 1e-13, 1e-10}) {
+    detail::Columns<double> basis(200);
+    for (const Index first : {0, 24, 32}) {
+      detail::Remainder<double> rest(detail::view(a).middle_cols(first, first == 0 ? 24 : 8));
+      rest.remove_span(basis.all());
+      while (rest.move_pivot_to(basis, skew)) {
+      }
+    }
+    const Dense<double> q = detail::to_matrix(basis.all());
+    REQUIRE(q.cols() == 40);
+    CHECK((q.transpose() * q - Dense<double>::Identity(40, 40)).cwiseAbs().maxCoeff() <= 10 * skew + 2e-15);
+    const Dense<double> along = q.transpose() * a;
+    CHECK(distance<double>(detail::dual_product<double>(detail::view(q), detail::view(along)), a) <= 2e-15);
+  }
+}
+
 TEMPLATE_LIST_TEST_CASE("The SVD finds values that repeat or fall far below rounding", "[dense][isa]",
                         Scalars) {
   using Scalar = TestType;

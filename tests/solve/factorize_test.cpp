@@ -312,5 +312,23 @@ TEST_CASE("A default factorisation is that of the empty matrix", "[solve]") {
   CHECK_THROWS_AS(f.solve(Eigen::VectorXd::Ones(3)), tessera::InvalidArgument);
 }
 
+TEST_CASE("LU uses much of its tolerance and no more, wherever the norm of the matrix lies", "[solve]") {
+  const Eigen::MatrixXd x = on_sphere(900, 3);
+  const auto blocks = blocks_on(x, x, 20);
+  for (const double shift : {0.1, 100.0}) {
+    Dense<double> entries = kernel_matrix<double>(Kind::coulomb, x, x);
+    entries.diagonal().array() += shift * entries(0, 0);
+    const HMatrix<double> a = compressed(blocks, entries, Accuracy::relative(1e-9));
+    for (const Accuracy& accuracy : {Accuracy::relative(1e-5), Accuracy::normwise(1e-5)}) {
+      const auto f = lu(a, accuracy);
+      const double error = distance<double>(wide(f.lower().matrix()) * wide(f.upper().matrix()), wide(a));
+      CAPTURE(shift, accuracy.mode());
+      CHECK(error <= 0.95e-5);
+      CHECK((error >= 0.4e-5 || shift > 1));
+      check_report<double>(f.report(), error);
+    }
+  }
+}
+
 }  // namespace
 }  // namespace test

@@ -41,7 +41,13 @@ struct Budget {
   /// A bound on the error that trimming has made before compression. It is subtracted plainly, not in
   /// squares, and only up to `most_spent` of the tolerance.
   double spent = 0;
+  /// Rounding noise that single precision has left before compression. It is subtracted in squares.
+  double blur = 0;
   double noise = 0;  ///< The error of applying terms in single precision. No basis can be checked below it.
+
+  /// How many times its reading a residual is charged. Eight probes read one ten times too low at most once
+  /// in ten million.
+  double probe_margin = 10;
 
   bool may_round = false;  ///< Whether the block may be stored in fewer bits than its scalar has.
   double spare = 0;        ///< Room for that which truncation may not use.
@@ -50,17 +56,28 @@ struct Budget {
   Index expected_rank = 0;  ///< A guess, which affects speed alone.
   std::uint64_t seed = 0;   ///< Of the block's random numbers.
 
-  /// The share of the tolerance that may be `spent`. A block that carries more is to be made again.
+  /// The shares of the tolerance that may be `spent`, or `blur`. A block that carries more is to be made
+  /// again.
   static constexpr double most_spent = 0.3;
+  static constexpr double most_blur = 0.65;
+
+  bool can_bear(double tolerance) const {
+    return spent <= most_spent * tolerance && blur <= most_blur * tolerance;
+  }
 
   bool is_fixed_rank() const { return relative == 0 && absolute == 0 && max_rank != unlimited; }
 
+  /// Whether the tolerance cannot be told without the norm of the block.
+  bool needs_norm() const { return relative > 0 && relative_cap > absolute; }
+
   /// What approximation may add to the rounding error of a block of norm `norm`.
   /// With t = max(min(relative norm, relative_cap), absolute) and w = sqrt(t^2 - (floor / 2)^2),
-  /// that is max(w - min(spent, most_spent w), floor). All norms are Frobenius norms.
+  /// that is max(sqrt((w - spent)^2 - blur^2), floor), with those two up to their shares of w. All norms are
+  /// Frobenius norms.
   double tolerance(double norm) const {
     const double whole = rest_of(std::max(std::min(relative * norm, relative_cap), absolute), floor / 2);
-    return std::max(whole - std::min(spent, most_spent * whole), floor);
+    return std::max(rest_of(whole - std::min(spent, most_spent * whole), std::min(blur, most_blur * whole)),
+                    floor);
   }
 
   /// What rounding to fewer bits may add, in squares, to a block of norm `norm` that is off by `error`. It
@@ -81,7 +98,8 @@ struct Budget {
   Budget scaled(double factor) const {
     Budget result = *this;
     if (relative_cap < std::numeric_limits<double>::max()) result.relative_cap *= factor;
-    for (double* error : {&result.absolute, &result.floor, &result.spent, &result.spare, &result.noise})
+    for (double* error :
+         {&result.absolute, &result.floor, &result.spent, &result.blur, &result.spare, &result.noise})
       *error *= factor;
     return result;
   }

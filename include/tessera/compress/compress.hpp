@@ -57,7 +57,7 @@ class Compression {
     // Rounding noise has high rank, so the probes read it well and it needs no margin.
     const double charged = residual <= budget.floor / 2 ? residual : sketch.margin() * residual;
     const double allowed = std::max(rest_of(budget.tolerance(norm(view(b))), charged), budget.floor);
-    LowRank<Scalar> factors = truncate_projection(q, view(b), allowed, budget.max_rank);
+    LowRank<Scalar> factors = truncate_projection(q, view(b), allowed, budget.max_rank, Orthonormal::nearly);
     factors.error = std::hypot(factors.error, residual);
     return {std::move(factors)};
   }
@@ -86,7 +86,7 @@ Compressed<Scalar> compress(const Source<Scalar>& source, double size, const Bud
   const double factor = normaliser<Scalar>(size);
   // Writing out a term of rank K takes 2 m n K operations, and two passes of w vectors take 4 (m + n) K w.
   const bool is_small =
-      break_even_rank(source.rows(), source.cols()) <= 2.5 * to_double(budget.expected_rank + 12);
+      break_even_rank(source.rows(), source.cols()) <= 2 * to_double(budget.expected_rank + 12);
   const Operator<Scalar> op =
       is_small ? Operator<Scalar>(source.to_dense(factor)) : Operator<Scalar>(source, factor);
   return Compression<Scalar>::run(op, factor, budget, compressor);

@@ -64,8 +64,9 @@ class Operator {
     if (is_dense()) return product(adjoint ? view(dense_).adjoint() : view(dense_), x);
     Scratch scratch;
     const View<Scalar> y = scratch.panel<Scalar>(adjoint ? cols() : rows(), x.cols);
-    set_zero(y);
-    source_->add_applied(y, factor_, to_panel(x, scratch), adjoint);
+    set_zero(View<Scalar>::by_rows(y.data, y.rows, y.row_step));
+    const bool is_panel = x.col_step == 1 && x.row_step == padded<Scalar>(x.cols) && !x.conjugated;
+    source_->add_applied(y, factor_, is_panel ? x : to_panel(x, scratch), adjoint);
     return to_matrix(y);
   }
 

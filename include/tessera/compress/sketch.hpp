@@ -24,8 +24,8 @@ enum class Stopping {
                ///< miss.
 };
 
-/// An orthonormal basis Q for the range of a block S. A compressor adds columns until `is_complete()`; the
-/// library then forms Q Q^H S and truncates it.
+/// A basis Q, orthonormal to about half the digits, for the range of a block S. A compressor adds columns
+/// until `is_complete()`; the library then forms Q Q^H S and truncates it.
 ///
 /// The check watches (I - Q Q^H) S G for Gaussian probes G that never enter the basis. That norm only falls
 /// as Q grows, so looking at it after every column is no more likely to mislead than looking once.
@@ -86,7 +86,7 @@ class Sketch {
     if (count <= 0) return;
     const Index before = size();
     if (op_.is_dense()) {
-      while (!is_complete() && size() < before + count && probes_->move_pivot_to(basis_)) note_growth();
+      while (!is_complete() && size() < before + count && probes_->move_pivot_to(basis_, skew)) note_growth();
     } else {
       const Stored samples = probes_ ? op_.times(test_vectors(count), false) : draw_probes(count);
       extend(detail::view(samples).middle_cols(0, count));
@@ -115,11 +115,12 @@ class Sketch {
   friend class detail::Compression<Scalar>;
   using Stored = detail::Matrix<Scalar>;
 
-  // Eight probes read a residual ten times too low at most once in ten million.
   static constexpr Index probe_count = 8;
-  static constexpr double probe_margin = 10;
-  // The residual may take this much of the tolerance. In squares, that leaves over 90% for truncation.
-  static constexpr double residual_share = 0.4;
+  // Columns may have cosines of about this, which saves orthogonalising many of them twice. Truncation makes
+  // up for them but for their squares.
+  static constexpr double skew = detail::epsilon<Scalar> < 1e-10 ? 1e-10 : 2e-6;
+  // The residual may take this much of the tolerance. In squares, that leaves over 85% for truncation.
+  static constexpr double residual_share = 0.5;
 
   Sketch(const detail::Operator<Scalar>& op, const detail::Budget& budget)
       : op_(op), budget_(budget), random_(budget.seed), basis_(op.rows()) {}
@@ -140,7 +141,7 @@ class Sketch {
   detail::View<const Scalar> probe_images() const {
     return detail::view(op_.is_dense() ? op_.entries() : images_);
   }
-  double margin() const { return op_.is_dense() ? 1 : probe_margin; }
+  double margin() const { return op_.is_dense() ? 1 : budget_.probe_margin; }
   [[gnu::noinline]] double residual() const {
     return probes_->norm() / (op_.is_dense() ? 1 : std::sqrt(detail::to_double(probe_count)));
   }
@@ -169,7 +170,7 @@ class Sketch {
   [[gnu::noinline]] void extend(detail::View<const Scalar> columns) {
     detail::Remainder<Scalar> rest(columns);
     rest.remove_span(basis_.all());
-    while (!is_complete() && rest.move_pivot_to(basis_)) {
+    while (!is_complete() && rest.move_pivot_to(basis_, skew)) {
       probes_->remove(basis_.last());
       note_growth();
     }

@@ -33,10 +33,25 @@ struct LowRank {
 /// Cosines that Jacobi leaves alone. The excess error is of second order in them.
 inline constexpr double rough_svd = 0.25;
 
+/// q (q^H q)^-1 w, but for the squares of the cosines between the unit columns of q.
+template <class Scalar>
+Matrix<Scalar> dual_product(View<const Scalar> q, View<const Scalar> w) {
+  Matrix<Scalar> inverse = upper_gram(q);
+  for (Index j = 0; j < q.cols; ++j) {
+    for (Index i = 0; i < j; ++i) inverse(j, i) = conj_if(true, inverse(i, j) = -inverse(i, j));
+    inverse(j, j) = 1;
+  }
+  return product(q, view(product(view(inverse), w)));
+}
+
+enum class Orthonormal { exactly, nearly };
+
 /// The best approximation of q b^H, for orthonormal columns q, whose error fits in what `allowed` leaves or
 /// whose rank is `max_rank`. Its left factor is orthonormal, and the columns of its right one fall in length.
+/// Where q is nearly orthonormal and b = S^H q, it approximates the projection of S on the span of q.
 template <class Scalar>
-LowRank<Scalar> truncate_projection(View<const Scalar> q, Input<Scalar> b, double allowed, Index max_rank) {
+LowRank<Scalar> truncate_projection(View<const Scalar> q, Input<Scalar> b, double allowed, Index max_rank,
+                                    Orthonormal basis = Orthonormal::exactly) {
   const auto reduced = b.rows >= 96 ? GramFactor<Scalar>::of(b) : std::nullopt;
   const RightSvd<Scalar> svd(reduced ? view(reduced->r) : b, 0.2 * allowed, rough_svd);
   Index rank = svd.values.size();
@@ -47,7 +62,8 @@ LowRank<Scalar> truncate_projection(View<const Scalar> q, Input<Scalar> b, doubl
   double squares = 0;
   for (Index j = 0; j < rank; ++j) squares += square(svd.values[j]);
   const View<const Scalar> kept = view(svd.vectors).middle_cols(0, rank);
-  return {product(q, kept), product(b, kept), std::sqrt(squares), std::sqrt(dropped)};
+  return {basis == Orthonormal::exactly ? product(q, kept) : dual_product(q, kept), product(b, kept),
+          std::sqrt(squares), std::sqrt(dropped)};
 }
 
 /// The error that is left for truncating a block of norm `norm`, whose terms carry the error `spent` already.

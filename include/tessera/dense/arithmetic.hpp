@@ -85,7 +85,7 @@ void narrow_copy(View<Single<Scalar>> to, double factor, Input<Scalar> from) {
 template <class Scalar>
 void widen_add(View<Scalar> to, double factor, Input<Single<Scalar>> from) {
   const auto own = static_cast<RealOf<Scalar>>(factor);
-  if (to.col_step == 1) return kernels<Scalar>().widen(to, own, from);
+  if (to.col_step == 1) return kernels<Scalar>().widen(to, Write::add, own, from);
   for_each_entry(to, [&](Index i, Index j) { to.at(i, j) += own * static_cast<Scalar>(from.at(i, j)); });
 }
 

@@ -45,10 +45,11 @@ TESSERA_TARGET static void narrow(const View<Single<Scalar>>& target, Real facto
   }
 }
 
-TESSERA_TARGET static void widen(const View<Scalar>& target, Real factor,
+TESSERA_TARGET static void widen(const View<Scalar>& target, Write write, Real factor,
                                  const View<const Single<Scalar>>& source) {
   const View<Scalar> to = target;
   const View<const Single<Scalar>> from = source;
+  const bool adds = write == Write::add;
   for (Index i = 0; i < to.rows; ++i) {
     const auto* in = reinterpret_cast<const float*>(from.data + i * from.row_step);
     Real* out = reals(to.data + i * to.row_step);
@@ -56,10 +57,10 @@ TESSERA_TARGET static void widen(const View<Scalar>& target, Real factor,
     for (; j + lanes <= to.cols * parts; j += lanes) {
       Floats floats;
       std::memcpy(&floats, in + j, sizeof floats);
-      S::store(out + j,
-               S::fma(__builtin_convertvector(floats, Vector), S::broadcast(factor), S::load(out + j)));
+      S::store(out + j, S::fma(__builtin_convertvector(floats, Vector), S::broadcast(factor),
+                               adds ? S::load(out + j) : Vector{}));
     }
-    for (; j < to.cols * parts; ++j) out[j] += factor * static_cast<Real>(in[j]);
+    for (; j < to.cols * parts; ++j) out[j] = (adds ? out[j] : 0) + factor * static_cast<Real>(in[j]);
   }
 }
 
@@ -68,19 +69,25 @@ TESSERA_TARGET static void transpose(const View<Scalar>& target, const View<cons
   const View<const Scalar> from = source;
   for (Index i = 0; i < to.rows; i += lanes) {
     const int height = static_cast<int>(std::min<Index>(lanes, to.rows - i));
-    for (Index j = 0; j < to.cols; j += lanes) {
+    Index j = 0;
+    for (; height == lanes && j + lanes <= to.cols; j += lanes)
+      transpose_square<true>({&to.at(i, j), lanes, lanes, to.row_step, 1},
+                             {&from.at(i, j), lanes, lanes, 1, from.col_step});
+    for (; j < to.cols; j += lanes) {
       const int width = static_cast<int>(std::min<Index>(lanes, to.cols - j));
-      transpose_square(to.block(i, j, height, width), from.block(i, j, height, width));
+      transpose_square<false>(to.block(i, j, height, width), from.block(i, j, height, width));
     }
   }
 }
 
 /// `count` lines, `step` apart and each under `mask`, as the lanes of the vectors `turned`. Zipping the two
-/// halves of the registers, log2(lanes) times, transposes them.
+/// halves of the registers, log2(lanes) times, transposes them. A whole square needs no mask.
+template <bool IsWhole>
 __attribute__((always_inline)) TESSERA_TARGET static void load_turned(Vector* turned, const Real* first,
                                                                       Index step, Index count, Mask mask) {
 #pragma GCC unroll 16
-  for (int k = 0; k < lanes; ++k) turned[k] = k < count ? S::load(first + k * step, mask) : Vector{};
+  for (int k = 0; k < lanes; ++k)
+    turned[k] = IsWhole ? S::load(first + k * step) : k < count ? S::load(first + k * step, mask) : Vector{};
 #pragma GCC unroll 4
   for (int span = 1; span < lanes; span *= 2) {
     Vector zipped[std::size_t{lanes}];
@@ -95,6 +102,7 @@ __attribute__((always_inline)) TESSERA_TARGET static void load_turned(Vector* tu
 }
 
 /// At most lanes x lanes.
+template <bool IsWhole>
 __attribute__((always_inline)) TESSERA_TARGET static void transpose_square(View<Scalar> to,
                                                                            View<const Scalar> from) {
   if constexpr (is_complex<Scalar>) {
@@ -104,7 +112,7 @@ __attribute__((always_inline)) TESSERA_TARGET static void transpose_square(View<
   } else {
     const Mask across = S::first(static_cast<int>(to.cols));
     Vector rows[std::size_t{lanes}];
-    load_turned(rows, from.data, from.col_step, to.cols, S::first(static_cast<int>(to.rows)));
+    load_turned<IsWhole>(rows, from.data, from.col_step, to.cols, S::first(static_cast<int>(to.rows)));
 #pragma GCC unroll 16
     for (int k = 0; k < lanes; ++k) {
       if (k < to.rows) S::store(to.data + k * to.row_step, rows[k], across);
@@ -116,12 +124,16 @@ TESSERA_TARGET static void scatter(const Destination<Scalar>* to, const View<con
   const View<const Scalar> from = source;
   for (Index i = 0; i < from.rows; i += lanes) {
     const Index height = std::min<Index>(lanes, from.rows - i);
-    for (Index j = 0; j < from.cols; j += lanes)
-      scatter_square(to + j, i, from.block(i, j, height, std::min<Index>(lanes, from.cols - j)));
+    Index j = 0;
+    for (; height == lanes && j + lanes <= from.cols; j += lanes)
+      scatter_square<true>(to + j, i, {&from.at(i, j), lanes, lanes, from.row_step, 1, from.conjugated});
+    for (; j < from.cols; j += lanes)
+      scatter_square<false>(to + j, i, from.block(i, j, height, std::min<Index>(lanes, from.cols - j)));
   }
 }
 
 /// At most lanes x lanes, to row i of the destinations.
+template <bool IsWhole>
 __attribute__((always_inline)) TESSERA_TARGET static void scatter_square(const Destination<Scalar>* to,
                                                                          Index i, View<const Scalar> from) {
   if constexpr (is_complex<Scalar>) {
@@ -138,7 +150,7 @@ __attribute__((always_inline)) TESSERA_TARGET static void scatter_square(const D
     }
   } else {
     Vector columns[std::size_t{lanes}];
-    load_turned(columns, from.data, from.row_step, from.rows, S::first(static_cast<int>(from.cols)));
+    load_turned<IsWhole>(columns, from.data, from.row_step, from.rows, S::first(static_cast<int>(from.cols)));
 #pragma GCC unroll 16
     for (int k = 0; k < lanes; ++k) {
       if (k >= from.cols) break;

@@ -4,20 +4,12 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <optional>
 #include <utility>
 
-#include "tessera/dense/arithmetic.hpp"
+#include "tessera/dense/qr.hpp"
 
 namespace tessera::detail {
-
-/// Whether squares near `value` lose nothing to the range of `Scalar`.
-template <class Scalar>
-bool is_safe_square(double value) {
-  return is_finite(value) &&
-         value > static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min()) / epsilon<Scalar>;
-}
 
 /// x^H x on and above the diagonal. What lies below is unspecified.
 template <class Scalar>

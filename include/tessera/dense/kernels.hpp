@@ -77,6 +77,9 @@ struct PackedKernels {
   double (*pack)(std::uint8_t* to, ColumnFormat format, const View<const Scalar>& column);
   /// Writes plain columns that lie `step` apart.
   void (*unpack)(Scalar* to, Index step, const Packed<Scalar>& from);
+  /// As those of `Kernels`.
+  void (*scatter)(const Destination<Scalar>* to, const Packed<Scalar>& from);
+  void (*lengths)(const Packed<Scalar>& x, double* lengths);
   /// The product with the transpose, and the one without.
   void (*dots)(const PackedProduct<Scalar>&);
   void (*sum)(const PackedProduct<Scalar>&);
@@ -91,9 +94,9 @@ struct Kernels {
   void (*scatter)(const Destination<Scalar>* to, const View<const Scalar>& from);
   /// x *= factor, for contiguous rows.
   void (*scale)(const View<Scalar>& x, Scalar factor);
-  /// to = factor * from, and to += factor * from, between contiguous rows of two precisions.
+  /// to = factor * from, and the same or to += factor * from, between contiguous rows of two precisions.
   void (*narrow)(const View<Single<Scalar>>& to, Real factor, const View<const Scalar>& from);
-  void (*widen)(const View<Scalar>& to, Real factor, const View<const Single<Scalar>>& from);
+  void (*widen)(const View<Scalar>& to, Write write, Real factor, const View<const Single<Scalar>>& from);
   /// The lengths of the columns, for contiguous rows. Squares that underflow count as the smallest number.
   void (*lengths)(const View<const Scalar>& x, double* lengths);
   /// x^H y.

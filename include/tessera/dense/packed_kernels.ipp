@@ -110,6 +110,66 @@ TESSERA_TARGET static void unpack(Scalar* to, Index step, const Packed<Scalar>& 
   }
 }
 
+/// Integers of up to three bytes are floats already, and twice as many fill a vector.
+__attribute__((always_inline)) TESSERA_TARGET static void to_floats(float* out, float factor, bool conjugated,
+                                                                    const std::uint8_t* in, Index count,
+                                                                    int width) {
+  using F = Simd<float>;
+  using Ints __attribute__((vector_size(sizeof(F::Vector)))) = std::int32_t;
+  const ByteLoader<float> loader(width);
+  const F::Vector factors =
+      conjugated ? F::zip_low(F::broadcast(factor), F::broadcast(-factor)) : F::broadcast(factor);
+  for (const float* end = out + count; out < end; out += F::lanes, in += width * F::lanes)
+    F::store(out, __builtin_convertvector(reinterpret_cast<Ints>(loader.load(in)), F::Vector) * factors);
+}
+
+TESSERA_TARGET static void packed_scatter(const Destination<Scalar>* to, const Packed<Scalar>& from) {
+  const Index count = from.rows * parts;
+  for (Packed<Scalar> a = from; a.cols > 0; a = a.without_first_column(), ++to) {
+    const Scalar own = to->factor * a.scale(0);
+    const bool conjugated = is_complex<Scalar> && a.conjugated;
+    auto* const single = reinterpret_cast<float*>(to->single);
+    Real* const full = reals(to->full);
+    if (full == nullptr && a.formats->width <= max_width<float> && std::imag(own) == 0) {
+      to_floats(single, static_cast<float>(std::real(own) * Real(0x1p-31)), conjugated, a.at(0), count,
+                a.formats->width);
+      continue;
+    }
+    Fractions column(a);
+    Factor factor(own);
+    if (conjugated) factor.conjugate_vectors();
+    for (Index i = 0; i < count; i += lanes) {
+      const Vector value = factor.times(column.next(), Vector{});
+      if (full != nullptr) {
+        S::store(full + i, value);
+      } else {
+        const Floats floats = __builtin_convertvector(value, Floats);
+        std::memcpy(single + i, &floats, sizeof floats);
+      }
+    }
+  }
+}
+
+TESSERA_TARGET static void packed_lengths(const Packed<Scalar>& x, double* result) {
+  const Run run(x.rows);
+  Real ones[std::size_t{lanes}];
+  S::store(ones, S::broadcast(1));
+  const Vector within = S::load(ones, run.tail);
+  for (Packed<Scalar> a = x; a.cols > 0; a = a.without_first_column()) {
+    Fractions column(a);
+    Vector sums[2] = {};
+    for (Index i = 0; i < run.body; i += lanes) {
+      const Vector v = column.next();
+      const Vector sum = S::fma(v, v, sums[0]);
+      sums[0] = sums[1];
+      sums[1] = sum;
+    }
+    const Vector last = column.next() * within;
+    const Real length = std::sqrt(S::sum(S::fma(last, last, sums[0]) + sums[1])) * std::abs(a.scale(0));
+    *result++ = static_cast<double>(std::max(length, std::sqrt(std::numeric_limits<Real>::min())));
+  }
+}
+
 /// Up to `Count` columns that are walked side by side. The last one stands in for those that are missing.
 template <int Count>
 struct Abreast {
@@ -188,10 +248,7 @@ __attribute__((always_inline)) TESSERA_TARGET static const Scalar* add_some(cons
 #pragma GCC unroll 4
   for (int k = 0; k < Count; ++k) {
     factors[k] = Factor(k < own.count ? times(p.alpha, own.scales[k] * x[k]) : Scalar(0));
-    if (is_complex<Scalar> && a.conjugated) {
-      factors[k].real *= alternate(1, -1);
-      factors[k].imaginary *= alternate(-1, 1);
-    }
+    if (is_complex<Scalar> && a.conjugated) factors[k].conjugate_vectors();
   }
   Real* y = reals(p.y);
   for (const Real* const last = y + run.body; y < last; y += lanes)

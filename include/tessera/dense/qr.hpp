@@ -6,11 +6,19 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <utility>
 
 #include "tessera/dense/arithmetic.hpp"
 
 namespace tessera::detail {
+
+/// Whether squares near `value` lose nothing to the range of `Scalar`.
+template <class Scalar>
+bool is_safe_square(double value) {
+  return is_finite(value) &&
+         value > static_cast<double>(std::numeric_limits<RealOf<Scalar>>::min()) / epsilon<Scalar>;
+}
 
 /// Aligned, contiguous columns that can be appended to.
 template <class Scalar>
@@ -89,6 +97,8 @@ class Remainder {
   [[gnu::noinline]] explicit Remainder(View<const Scalar> from)
       : columns_(from), weights_(from.cols), removed_(from.cols) {
     weigh();
+    for (Index j = 0; j < from.cols; ++j)
+      first_weight_ = std::max(first_weight_, static_cast<double>(weights_[j]));
   }
 
   /// The Frobenius norm.
@@ -111,15 +121,28 @@ class Remainder {
   View<const Scalar> last_removed() const { return view(removed_).transpose(); }
 
   /// Appends the direction of the longest column to `basis` and removes it. False if no direction is left.
-  [[gnu::noinline]] bool move_pivot_to(Columns<Scalar>& basis) {
+  /// If all of `basis` came from here, the direction may have cosines of about `skew` with it.
+  [[gnu::noinline]] bool move_pivot_to(Columns<Scalar>& basis, double skew = 0) {
     for (;;) {
       RealOf<Scalar>* pivot = std::max_element(weights_.data(), weights_.data() + weights_.size());
       if (weights_.size() == 0 || !(*pivot > 0)) return false;
-      const bool is_new =
-          append_orthonormal(basis, columns_.all().col(static_cast<Index>(pivot - weights_.data()))) > 0;
+      const auto j = static_cast<Index>(pivot - weights_.data());
+      const View<Scalar> column = columns_.all().col(j);
+      // A pivot that is f times shorter than the first has cosines of about f epsilon with those before it.
+      const double least = square(std::min(0.5, epsilon<Scalar> / std::max(skew, epsilon<Scalar>)));
+      const auto weight = static_cast<double>(*pivot);
+      const bool is_safe = basis.size() == moved_ && moved_ < column.rows && weight > least * first_weight_ &&
+                           is_safe_square<Scalar>(weight);
+      if (is_safe) {
+        copy(basis.append(), column);
+        scale(basis.last(), Scalar(1 / std::sqrt(*pivot)));
+      }
+      const bool is_new = is_safe || append_orthonormal(basis, column) > 0;
       if (is_new) remove(basis.last());
       *pivot = 0;
-      if (is_new) return true;
+      if (!is_new) continue;
+      ++moved_;
+      return true;
     }
   }
 
@@ -130,8 +153,10 @@ class Remainder {
   }
 
   Columns<Scalar> columns_;
-  Eigen::VectorX<RealOf<Scalar>> weights_;
+  Eigen::VectorX<RealOf<Scalar>> weights_;  ///< The squared lengths.
   Eigen::VectorX<Scalar> removed_;
+  double first_weight_ = 0;  ///< The largest, before anything was removed.
+  Index moved_ = 0;
 };
 
 /// a = q r + e, where q has orthonormal columns and e is orthogonal to them.
@@ -141,12 +166,13 @@ struct PivotedQr {
   Columns<Scalar> coefficients;
   double remainder = 0;  ///< |e|
 
-  /// Stops once |e| is at most `tolerance`.
-  [[gnu::noinline]] PivotedQr(View<const Scalar> a, double tolerance)
+  /// Stops once |e| is at most `tolerance`. The columns of q may have cosines of about `skew`. Whatever those
+  /// are, r is that of a matrix within rounding of a (Björck and Paige).
+  [[gnu::noinline]] PivotedQr(View<const Scalar> a, double tolerance, double skew = 0)
       : basis(a.rows, std::min({a.rows, a.cols, Index{128}})),
         coefficients(a.cols, std::min({a.rows, a.cols, Index{128}})) {
     Remainder<Scalar> rest(a);
-    while (rest.norm() > tolerance && rest.move_pivot_to(basis)) {
+    while (rest.norm() > tolerance && rest.move_pivot_to(basis, skew)) {
       copy(coefficients.append().transpose(), rest.last_removed());
     }
     remainder = rest.norm();

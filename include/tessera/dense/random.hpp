@@ -27,13 +27,14 @@ class Random {
     Matrix<Scalar> result(rows, cols);
     Real* out = reinterpret_cast<Real*>(result.data());
     const Index count = result.size() * (is_complex<Scalar> ? 2 : 1);
-    for (Index i = 0; i < count;) {
+    const auto draw = [&](Index first, Index number) {
       std::uint64_t bits = next();
 #pragma GCC unroll 5
-      for (int draw = 0; draw < 5; ++draw, bits /= levels) {
-        if (i < count) out[i++] = table[bits % levels];
-      }
-    }
+      for (Index k = 0; k < number; ++k, bits /= levels) out[first + k] = table[bits % levels];
+    };
+    Index i = 0;
+    for (; i + 5 <= count; i += 5) draw(i, 5);
+    if (i < count) draw(i, count - i);
     return result;
   }
 

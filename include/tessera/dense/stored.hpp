@@ -108,6 +108,19 @@ template <class Scalar>
   return panel;
 }
 
+/// The two kernels of these names, for a factor: its rows are contiguous, or its columns are packed.
+template <class Scalar>
+void column_lengths(const Stored<Scalar>& x, double* lengths) {
+  x.is_packed() ? packed_kernels<Scalar>().lengths(x.packed(), lengths)
+                : kernels<Scalar>().lengths(x.plain(), lengths);
+}
+
+template <class Scalar>
+void scatter(const Destination<Scalar>* to, const Stored<Scalar>& from) {
+  from.is_packed() ? packed_kernels<Scalar>().scatter(to, from.packed())
+                   : kernels<Scalar>().scatter(to, from.plain());
+}
+
 /// c += alpha a b for packed a, a column of b at a time. Each meets the packed numbers as they are loaded.
 template <class Scalar>
 void add_by_columns(View<Scalar> c, Scalar alpha, const Stored<Scalar>& a, View<const Scalar> b,

@@ -51,7 +51,7 @@ struct RightSvd {
 
   /// Passes over a part of `a` of norm up to `negligible`. A small `max_cosine` gives the SVD to rounding.
   RightSvd(View<const Scalar> a, double negligible, double max_cosine) {
-    const PivotedQr<Scalar> first(a, negligible);
+    const PivotedQr<Scalar> first(a, negligible, 0.01);  // Its q is not used.
     const PivotedQr<Scalar> second(first.r().adjoint(), 0);
     remainder = first.remainder + second.remainder;
 

@@ -13,7 +13,7 @@ struct VectorKernels {
 
   static void enter(ProductKernels<Scalar>& table) { table = {gemm, dots, copy, transpose}; }
   static void enter(PackedKernels<Scalar>& table) {
-    table = {extent, add_sizes, pack, unpack, packed_dots, packed_sum};
+    table = {extent, add_sizes, pack, unpack, packed_scatter, packed_lengths, packed_dots, packed_sum};
   }
   static void enter(Kernels<Scalar>& table) {
     table = {scatter, scale, narrow, widen, lengths, dot, picked_dots, deflate, forward, rotate};
@@ -47,6 +47,12 @@ struct VectorKernels {
     Factor() = default;
     TESSERA_TARGET explicit Factor(Scalar x)
         : real(S::broadcast(std::real(x))), imaginary(alternate(-std::imag(x), std::imag(x))) {}
+
+    /// Makes `times` take the conjugate of v.
+    TESSERA_TARGET void conjugate_vectors() {
+      real *= alternate(1, -1);
+      imaginary *= alternate(-1, 1);
+    }
 
     /// x v + w.
     TESSERA_TARGET Vector times(Vector v, Vector w) const {

@@ -38,9 +38,10 @@ Index untruncated_rank(const SumExpression<Scalar>& sum) {
 /// Writes `sum` as left * right into zeroed factors, from inner index `next` on.
 template <class Scalar>
 void write_factors(const SumExpression<Scalar>& sum, View<Scalar> left, View<Scalar> right, Index& next) {
-  for (const Term<Scalar>& term : sum.terms()) {
+  for (const StoredTerm<Scalar>& term : sum.terms()) {
+    Scratch scratch;
     copy(left.middle_cols(next, term.rank()), term.left);
-    add(right.middle_rows(next, term.rank()), term.alpha, term.right);
+    add(right.middle_rows(next, term.rank()), term.alpha, term.right.read(scratch));
     next += term.rank();
   }
   List<Summand<Scalar>> nested;
@@ -76,10 +77,11 @@ LowRank<Scalar> exact_factors(const SumExpression<Scalar>& sum, Index rank) {
 template <class Scalar>
 LowRank<Scalar> add_terms_pairwise(const SumExpression<Scalar>& sum, const Budget& budget) {
   LowRank<Scalar> total = LowRank<Scalar>::zero(sum.rows(), sum.cols());
-  for (const Term<Scalar>& term : sum.terms()) {
+  for (const StoredTerm<Scalar>& term : sum.terms()) {
+    Scratch scratch;
     Matrix<Scalar> left = to_matrix(term.left);
     scale(view(left), term.alpha);
-    total = add_and_truncate(total, view(left), term.right.adjoint(), budget);
+    total = add_and_truncate(total, view(left), term.right.read(scratch).adjoint(), budget);
   }
   return total;
 }
@@ -202,7 +204,7 @@ struct Accumulated : Pairwise<Inner> {
                                                             detail::view(total.right).adjoint(), total.norm)
                                  .block;
     const detail::Terms<Scalar> terms{
-        &sum.row(),   &sum.col(), {{Scalar(1), accumulator->plain_left(), accumulator->plain_right()}},
+        &sum.row(),   &sum.col(), {{Scalar(1), accumulator->left(), accumulator->right()}},
         total.rank(), total.norm, accumulator};
     return {sum.row(), sum.col(), sum.pending(), {{std::make_shared<const detail::Terms<Scalar>>(terms)}}};
   }

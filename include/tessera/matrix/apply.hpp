@@ -22,21 +22,23 @@ void apply_leaf(View<Scalar> y, Write write, Given<Scalar> alpha, const BlockVie
   multiply_into(y, write, alpha, a.left(), inner, read_ahead);
 }
 
-/// y = alpha a x or y += alpha a x. Threads take separate rows of y, and each row sums its blocks from left
-/// to right, so the bits do not depend on the schedule.
+/// Visits the leaves for a product with `width` vectors. Threads take separate rows, and each row meets its
+/// leaves from left to right, so the bits do not depend on the schedule.
+template <class Scalar>
+[[gnu::noinline]] void for_each_leaf_by_rows(const BlockView<Scalar>& a, Index width,
+                                             FunctionRef<void(const BlockView<Scalar>&)> visit) {
+  const Index work = std::min(a.row().size(), a.col().size()) * std::max<Index>(width, 8);
+  if (!a.is_split() || work < 12000 || !is_forking()) return a.for_each_leaf(visit);
+  for_each_task(part_count(a.row()), true, [&](std::size_t i) {
+    for (std::size_t j = 0; j < part_count(a.col()); ++j) for_each_leaf_by_rows(a.child(i, j), width, visit);
+  });
+}
+
+/// y = alpha a x or y += alpha a x.
 template <class Scalar>
 [[gnu::noinline]] void apply_into(View<Scalar> y, Write write, Given<Scalar> alpha,
                                   const BlockView<Scalar>& a, Input<Scalar> x) {
-  if (a.is_split() && std::min(y.rows, x.rows) * std::max<Index>(x.cols, 8) >= 12000 && is_forking()) {
-    return for_each_task(part_count(a.row()), true, [&](std::size_t i) {
-      for (std::size_t j = 0; j < part_count(a.col()); ++j) {
-        const BlockView<Scalar> child = a.child(i, j);
-        apply_into(rows_of(y, child.row(), a.row()), j == 0 ? write : Write::add, alpha, child,
-                   rows_of(x, child.col(), a.col()));
-      }
-    });
-  }
-  a.for_each_leaf([&](const BlockView<Scalar>& leaf) {
+  for_each_leaf_by_rows<Scalar>(a, x.cols, [&](const BlockView<Scalar>& leaf) {
     const View<Scalar> rows = rows_of(y, leaf.row(), a.row());
     const Write own = leaf.col().offset() == a.col().offset() ? write : Write::add;
     if (!leaf.is_zero()) return apply_leaf(rows, own, alpha, leaf, rows_of(x, leaf.col(), a.col()));

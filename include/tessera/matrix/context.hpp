@@ -82,6 +82,13 @@ class Context {
     return accuracy_.relative_tolerance() * norm_ * share(target);
   }
 
+  /// Whether `budget`, which refers to a block of the matrix, allows under a twelfth of the error of the
+  /// whole.
+  bool is_minor(const Budget& budget) const {
+    return 12 * std::max(budget.absolute, budget.relative > 0 ? budget.relative_cap : 0) <
+           allowed_error(accuracy_, norm_);
+  }
+
   /// The fraction of an error in the whole matrix that falls to a far block: sqrt(w / W), where w is its rows
   /// + columns and W the sum of w over all far blocks. So the squares add up to 1. One more rank costs w
   /// numbers, and this division minimises storage.

@@ -44,10 +44,10 @@ class MixedColumns {
   /// Stores column j of `term` as full column `place(j)`, or as single column `-1 - place(j)`. `lengths` are
   /// those of its left columns.
   template <class Place>
-  void store(const Term<Scalar>& term, const double* lengths, const Place& place) {
+  void store(const StoredTerm<Scalar>& term, const double* lengths, const Place& place) {
     Scratch scratch;
     auto* to = scratch.array<Destination<Scalar>>(term.rank());
-    const auto store_side = [&](View<const Scalar> factor, const Columns<Scalar>& full,
+    const auto store_side = [&](const Stored<Scalar>& factor, const Columns<Scalar>& full,
                                 const Columns<Single<Scalar>>& single, Scalar alpha, const auto& to_single) {
       for (Index j = 0; j < factor.cols; ++j) {
         const Index k = place(j);
@@ -55,7 +55,7 @@ class MixedColumns {
                        : Destination<Scalar>{nullptr, columns(single, -1 - k, 1).data,
                                              alpha * from_real<RealOf<Scalar>>(to_single(j))};
       }
-      kernels<Scalar>().scatter(to, factor);
+      scatter(to, factor);
     };
     store_side(term.left, left_, single_left_, 1, [&](Index j) { return 1 / lengths[j]; });
     store_side(term.right.transpose(), right_, single_right_, term.alpha,
@@ -76,11 +76,10 @@ class MixedColumns {
 };
 
 /// The noise that single precision leaves in products with columns of these weights, on a block of these
-/// clusters. It is a model, as for rounding anywhere: the noise is typically under half of it.
+/// clusters.
 class SingleNoise {
  public:
-  SingleNoise(const Cluster& row, const Cluster& col)
-      : rate_(8 * epsilon<float> * std::sqrt(1 + to_double(row.size() + col.size()) / 30000)) {}
+  SingleNoise(const Cluster& row, const Cluster& col) : rate_(single_noise_rate(row, col)) {}
 
   /// As a share of `allowed`, squared. Such shares add up.
   double share(double weight, double allowed) const { return square(rate_ * weight / allowed); }
@@ -159,11 +158,10 @@ class GradedTerms {
     }
 
     /// Enters `factor` times the columns of `x`, from column `first` on.
-    [[gnu::noinline]] void measure(View<const Scalar> x, double factor, Index first) {
+    [[gnu::noinline]] void measure(const Stored<Scalar>& x, double factor, Index first) {
       for (std::size_t leaf = 0; leaf + 1 < offsets_.size(); ++leaf) {
         double* own = squares_.data() + to_index(leaf) * squares_.rows() + first;
-        kernels<Scalar>().lengths(
-            x.middle_rows(offsets_[leaf] - offsets_[0], offsets_[leaf + 1] - offsets_[leaf]), own);
+        column_lengths(x.middle_rows(offsets_[leaf] - offsets_[0], offsets_[leaf + 1] - offsets_[leaf]), own);
         for (Index j = 0; j < x.cols; ++j)
           own[j] = square(own[j] * factor) + std::numeric_limits<double>::min();
       }

@@ -1,8 +1,8 @@
 // The product by sum-expressions, after Dölz, Harbrecht and Multerer.
 //
 // The paper's Hmult is `evaluate_block`, its restrict is `restricted_to_children`, its truncation operator is
-// `reduce`, and its evaluate is `write_out`. Sums are handed down exactly. Unlike in the paper, a leaf, near
-// or far, first spends a little of its tolerance on trimming its sum (trimmed_sum.hpp).
+// `reduce`, and its evaluate is `write_out`. Sums are handed down exactly to inner blocks. Unlike in the
+// paper, a leaf, near or far, first spends a little of its tolerance on trimming its sum (trimmed_sum.hpp).
 #pragma once
 
 #include <algorithm>
@@ -11,7 +11,7 @@
 
 #include "tessera/compress/compress.hpp"
 #include "tessera/matrix/context.hpp"
-#include "tessera/product/trimmed_sum.hpp"
+#include "tessera/product/trimming.hpp"
 
 namespace tessera::detail {
 
@@ -112,6 +112,17 @@ void hand_down(SumExpression<Scalar>& sum, const Budget& budget, const Policy& p
   }
 }
 
+/// Far leaves among the children of `target` may have their terms formed in single precision.
+template <class Policy>
+auto leeway_below(const BlockCluster& target, const Context& context) {
+  return [&](std::size_t i, std::size_t j, const auto& inherited, const auto& summands) {
+    const BlockCluster child = target.child(i, j);
+    if (is_term_policy<Policy> || !child.is_far() || child.row().is_leaf() || child.col().is_leaf())
+      return 0.0;
+    return forming_tolerance(inherited, summands, context.budget(child, 0));
+  };
+}
+
 /// The block of the result on `target`, whose exact value is `sum`.
 template <class Scalar, class Policy>
 BlockRef<Scalar> evaluate_block(SumExpression<Scalar> sum, const BlockCluster& target, const Policy& policy,
@@ -121,7 +132,8 @@ BlockRef<Scalar> evaluate_block(SumExpression<Scalar> sum, const BlockCluster& t
     return evaluate_leaf(sum, target, policy, context);
   }
   hand_down(sum, budget_for(sum, target, context), policy);
-  auto children = sum.restricted_to_children(context.is_mirrored(target));
+  auto children =
+      sum.restricted_to_children(context.is_mirrored(target), leeway_below<Policy>(target, context));
   return for_each_child<Scalar>(target, context, [&](std::size_t i, std::size_t j) {
     return evaluate_block(children.take(i, j), target.child(i, j), policy, context);
   });

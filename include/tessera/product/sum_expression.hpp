@@ -5,6 +5,7 @@
 #include <cmath>
 #include <utility>
 
+#include "tessera/product/formation.hpp"
 #include "tessera/product/graded_terms.hpp"
 
 namespace tessera::detail {
@@ -14,6 +15,13 @@ template <class Scalar>
 struct TermGroup {
   Shared<const Terms<Scalar>> terms;
   Shared<const GradedTerms<Scalar>> graded = {};
+};
+
+struct NoLeeway {
+  template <class... Any>
+  double operator()(const Any&... /*child*/) const {
+    return 0;
+  }
 };
 
 /// The paper's sum-expression S(t, s): the exact value of the block on two clusters. (The public class of the
@@ -26,6 +34,11 @@ template <class Scalar>
 class SumExpression {
  public:
   using Summands = List<Summand<Scalar>>;
+
+  /// What single precision may change as summands are formed on child (i, j), which has `inherited` so far.
+  /// Only a leaf may allow any, since it alone can tell whether that was too much.
+  using Leeway =
+      FunctionRef<double(std::size_t i, std::size_t j, const SumExpression& inherited, const Summands&)>;
 
   /// The sums on the children of a block. Each can be taken once.
   class Children {
@@ -60,10 +73,10 @@ class SumExpression {
   const List<TermGroup<Scalar>>& groups() const { return groups_; }
 
   /// The terms, as views on this block's rows and columns.
-  [[gnu::noinline]] List<Term<Scalar>> terms() const {
-    List<Term<Scalar>> result;
+  [[gnu::noinline]] List<StoredTerm<Scalar>> terms() const {
+    List<StoredTerm<Scalar>> result;
     for (const TermGroup<Scalar>& group : groups_) {
-      for (const Term<Scalar>& term : group.terms->list)
+      for (const StoredTerm<Scalar>& term : group.terms->list)
         result.push_back(term.on(*row_, *col_, *group.terms));
     }
     return result;
@@ -81,14 +94,14 @@ class SumExpression {
 
   void add(const Summands& summands) {
     Formation<Scalar> formation;
-    absorb(summands, formation);
+    absorb(summands, formation, 0);
     formation.run();
   }
 
-  /// The exact values of the children (i, j) that are `wanted`. A term becomes a view on fewer rows and
-  /// columns, and a product of blocks splits into products of their children.
-  [[gnu::noinline]] Children restricted_to_children(
-      FunctionRef<bool(std::size_t, std::size_t)> wanted) const {
+  /// The values of the children (i, j) that are `wanted`, exact but for their `leeway`. A term becomes a view
+  /// on fewer rows and columns, and a product of blocks splits into products of their children.
+  [[gnu::noinline]] Children restricted_to_children(FunctionRef<bool(std::size_t, std::size_t)> wanted,
+                                                    Leeway leeway = NoLeeway{}) const {
     Children children;
     children.across_ = part_count(*col_);
     children.sums_.reserve(part_count(*row_) * children.across_);
@@ -102,7 +115,7 @@ class SumExpression {
         child.groups_.append(groups_);
         summands.clear();
         for (const Summand<Scalar>& summand : pending_) summand.append_child(i, j, summands);
-        child.absorb(summands, formation);
+        child.absorb(summands, formation, leeway(i, j, child, summands));
       }
     }
     formation.run();
@@ -110,8 +123,9 @@ class SumExpression {
   }
 
   /// All of them, or those on and below the diagonal.
-  Children restricted_to_children(bool lower_only = false) const {
-    return restricted_to_children([&](std::size_t i, std::size_t j) { return !lower_only || i >= j; });
+  Children restricted_to_children(bool lower_only = false, Leeway leeway = NoLeeway{}) const {
+    return restricted_to_children([&](std::size_t i, std::size_t j) { return !lower_only || i >= j; },
+                                  leeway);
   }
 
   template <class Visit>
@@ -134,16 +148,9 @@ class SumExpression {
   Index rank_hint() const {
     Index largest = 0;
     if (groups_.empty()) return 0;
-    for (const Term<Scalar>& term : groups_.back().terms->list) largest = std::max(largest, term.rank());
+    for (const StoredTerm<Scalar>& term : groups_.back().terms->list)
+      largest = std::max(largest, term.rank());
     return largest;
-  }
-
-  /// y += alpha P x, or the same with the adjoint, where P is what is pending.
-  void add_pending_applied(View<Scalar> y, double alpha, View<const Scalar> x, bool adjoint) const {
-    const auto factor = from_real<Scalar>(alpha);
-    for (const Summand<Scalar>& summand : pending_) {
-      (adjoint ? summand.as(as_adjoint) : summand).add_applied_to(y, factor, x);
-    }
   }
 
   /// out += alpha P.
@@ -164,26 +171,28 @@ class SumExpression {
     if (nested.empty()) return;
     SumExpression(*row_, *col_, nested).for_each_child([&](const SumExpression& child) {
       const View<Scalar> window = cols_of(rows_of(out, child.row(), *row_), child.col(), *col_);
-      for (const Term<Scalar>& term : child.terms())
-        add_product(window, factor * term.alpha, term.left, term.right);
+      for (const StoredTerm<Scalar>& term : child.terms()) {
+        Scratch scratch;
+        add_product(window, factor * term.alpha, term.left.read(scratch), term.right.read(scratch));
+      }
       child.add_pending_to(window, alpha);
     });
   }
 
  private:
   /// Has `formation` multiply out each summand with a low-rank factor, and keeps the others pending.
-  [[gnu::noinline]] void absorb(const Summands& summands, Formation<Scalar>& formation) {
-    List<const Summand<Scalar>*> ready;
+  [[gnu::noinline]] void absorb(const Summands& summands, Formation<Scalar>& formation, double tolerance) {
+    Summands ready;
     ready.reserve(summands.size());
     for (const Summand<Scalar>& summand : summands) {
       if (summand.is_zero()) continue;
       if (summand.rank() == unlimited) {
         pending_.push_back(summand);
       } else {
-        ready.push_back(&summand);
+        ready.push_back(summand);
       }
     }
-    if (!ready.empty()) groups_.push_back({formation.plan(*row_, *col_, ready)});
+    if (!ready.empty()) groups_.push_back({formation.plan(*row_, *col_, ready, tolerance)});
   }
 
   const Cluster* row_;

@@ -2,8 +2,9 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 
-#include "tessera/matrix/apply.hpp"
+#include "tessera/product/single_apply.hpp"
 
 namespace tessera::detail {
 
@@ -47,14 +48,67 @@ struct Summand {
       list.push_back({alpha, a.child(i, k), b.child(k, j)});
   }
 
+  /// Whether single precision would pay for the copies that it needs.
+  bool suits_single() const {
+    return has_single<Scalar> && b.exists() && (a.is_split() || b.is_split()) && !a.is_dense() &&
+           !b.is_dense();
+  }
+
+  /// What single precision would change it by, or 0 unless that suits it.
+  [[gnu::noinline]] double single_noise() const {
+    if (!suits_single()) return 0;
+    // A factor of low rank meets the other as vectors. In a pair of split blocks either makes noise.
+    const double weight = a.is_low_rank()   ? a.summary().norm * b.gain()
+                          : b.is_low_rank() ? a.gain() * b.summary().norm
+                                            : std::max(a.gain() * b.norm(), a.norm() * b.gain());
+    return single_noise_rate(a.row(), b.col()) * (magnitude(alpha) * weight);
+  }
+
   /// y += factor * this * x.
-  void add_applied_to(View<Scalar> y, Scalar factor, View<const Scalar> x) const {
+  void add_applied_to(View<Scalar> y, Scalar factor, View<const Scalar> x,
+                      Arithmetic arithmetic = Arithmetic::full) const {
     if (!b.exists()) return add_applied(y, factor * alpha, a, x);
     Scratch scratch;
     const View<Scalar> inner = scratch.panel<Scalar>(b.row().size(), x.cols);
-    assign_applied(inner, Scalar(1), b, x);
-    add_applied(y, factor * alpha, a, inner);
+    apply_into(inner, Write::assign, Scalar(1), b, x, arithmetic);
+    apply_into(y, Write::add, factor * alpha, a, inner, arithmetic);
   }
+};
+
+/// Picks the lightest of some summands for single precision, while their noise adds up in squares to at most
+/// `allowed`.
+class SinglePick {
+ public:
+  template <class Scalar>
+  [[gnu::noinline]] SinglePick(const List<Summand<Scalar>>& summands, double allowed) {
+    if (!(allowed > 0) || summands.empty()) return;
+    Scratch scratch;
+    double* noises = scratch.array<double>(to_index(summands.size()));
+    double* end = noises;
+    for (const Summand<Scalar>& summand : summands) {
+      if (const double own = summand.single_noise(); own > 0 && own <= allowed) *end++ = own;
+    }
+    std::sort(noises, end);
+    double total = 0;
+    for (const double* own = noises; own != end && (total = std::hypot(total, *own)) <= allowed; ++own) {
+      // Equal ones are picked together or not at all.
+      if (own + 1 != end && own[1] == *own) continue;
+      largest_ = *own;
+      noise_ = total;
+    }
+  }
+
+  double noise() const { return noise_; }
+
+  template <class Scalar>
+  Arithmetic arithmetic(const Summand<Scalar>& summand) const {
+    const double own = largest_ > 0 ? summand.single_noise() : 0;
+    return own > 0 && own <= largest_ ? Arithmetic::single : Arithmetic::full;
+  }
+
+ private:
+  double largest_ = 0;
+  double noise_ = 0;
 };
 
 }  // namespace tessera::detail

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <optional>
 
@@ -15,40 +14,54 @@ namespace tessera::detail {
 // second is noise to a compressor, so it is about what the check of a sketch looks for.
 inline constexpr double skip_share = 0.15;
 inline constexpr double single_share = 0.05;
+// The shares for summands that are multiplied in single precision: to form the leaf's own terms, and to apply
+// pending products. They are large, since they are subtracted in squares.
+inline constexpr double forming_share = 0.55;
+inline constexpr double pending_share = 0.25;
 
 /// A sum is trimmed when the lightest columns of its terms are skipped, and the next lightest are rounded to
-/// single precision. Pending summands stay exact. Each graded group gives one piece: a prefix of its columns.
-/// The other terms are loose, and are copied into one more piece.
+/// single precision. So are the lightest pending products. Each graded group gives one piece: a prefix of its
+/// columns. The other terms are loose, and are copied into one more piece.
 template <class Scalar>
 class TrimmedSum final : public Source<Scalar> {
  public:
-  /// `sum` must outlive it. It differs from that by at most a fifth of `tolerance`.
+  /// `sum` must outlive it. It differs from that by at most a fifth of `tolerance`, apart from its `blur`.
+  /// Terms that were formed too roughly for `tolerance` are formed again.
   [[gnu::noinline]] explicit TrimmedSum(const SumExpression<Scalar>& sum, double tolerance = 0)
       : sum_(sum),
         unit_(normaliser<Scalar>(sum.size())),
         noise_(sum.row(), sum.col()),
         may_skip_(skip_share * tolerance),
-        may_round_(single_share * tolerance) {
+        may_round_(single_share * tolerance),
+        pending_(sum.pending(), pending_share * tolerance) {
     Index rank = 0;
     for (const TermGroup<Scalar>& group : sum.groups()) rank += group.terms->rank;
     columns_left_ = to_double(rank);
     pieces_.reserve(sum.groups().size() + 1);
-    List<Term<Scalar>> loose;
+    List<StoredTerm<Scalar>> loose;
+    List<Shared<const Terms<Scalar>>> formed_again;
     for (const auto& [terms, graded] : sum.groups()) {
       if (graded && take_graded(*graded)) continue;
-      for (const Term<Scalar>& term : terms->list) loose.push_back(term.on(sum.row(), sum.col(), *terms));
+      const bool is_too_rough = std::hypot(forming_noise_, terms->noise) > forming_share * tolerance;
+      const Terms<Scalar>& own = is_too_rough ? *formed_again.push_back(exactly(*terms)) : *terms;
+      forming_noise_ = std::hypot(forming_noise_, own.noise);
+      for (const StoredTerm<Scalar>& term : own.list) loose.push_back(term.on(sum.row(), sum.col(), own));
     }
     if (!loose.empty()) take_loose(loose);
   }
 
   Index rows() const override { return sum_.rows(); }
   Index cols() const override { return sum_.cols(); }
-  /// A bound on the noise in its products.
-  double noise() const { return may_round_ * std::sqrt(rounded_); }
-  /// The most that it differs from the sum: the norms of the skipped columns added up, and the noise.
-  double error_bound() const { return skipped_ + noise(); }
-  /// The likely difference.
-  double error() const { return std::hypot(may_skip_ * std::sqrt(skipped_squares_), noise() / 6); }
+  /// The noise that a compressor may see. Most of that of a pending product lies within its range.
+  double noise() const { return std::hypot(term_noise(), pending_.noise() / 5); }
+  /// The most that trimming has changed the terms: the norms of the skipped columns added up, and the noise.
+  double error_bound() const { return skipped_ + term_noise(); }
+  /// A bound on the noise of the summands that are multiplied in single precision.
+  double blur() const { return std::hypot(forming_noise_, pending_.noise()); }
+  /// The likely difference from the sum.
+  double error() const {
+    return std::hypot(may_skip_ * std::sqrt(skipped_squares_), term_noise() / 6, blur() / 6);
+  }
 
   void add_applied(View<Scalar> y, double alpha, View<const Scalar> x, bool adjoint) const override {
     for (const MixedTerm<Scalar>& piece : pieces_)
@@ -63,7 +76,10 @@ class TrimmedSum final : public Source<Scalar> {
                           term.add_applied_to(image, factor, narrow, adjoint, write);
                         });
     }
-    sum_.add_pending_applied(y, alpha, x, adjoint);
+    for (const Summand<Scalar>& summand : sum_.pending()) {
+      (adjoint ? summand.as(as_adjoint) : summand)
+          .add_applied_to(y, from_real<Scalar>(alpha), x, pending_.arithmetic(summand));
+    }
   }
 
   void add_to(View<Scalar> out, double alpha) const override {
@@ -80,6 +96,15 @@ class TrimmedSum final : public Source<Scalar> {
 
  private:
   using Narrow = Single<Scalar>;
+
+  static Shared<const Terms<Scalar>> exactly(const Terms<Scalar>& terms) {
+    Formation<Scalar> formation;
+    Shared<const Terms<Scalar>> result = formation.plan(*terms.row, *terms.col, terms.summands);
+    formation.run();
+    return result;
+  }
+
+  double term_noise() const { return may_round_ * std::sqrt(rounded_); }
 
   /// The share of what is left that falls to `count` columns. What they leave goes to the columns after them.
   double share_of(Index count) const { return to_double(count) / columns_left_; }
@@ -119,7 +144,7 @@ class TrimmedSum final : public Source<Scalar> {
     return true;
   }
 
-  void take_loose(const List<Term<Scalar>>& terms) {
+  void take_loose(const List<StoredTerm<Scalar>>& terms) {
     const auto rank = static_cast<Index>(columns_left_);
     loose_.emplace(rows(), cols(), rank, has_single<Scalar> ? rank : 0, sum_.size());
     Scratch scratch;
@@ -127,9 +152,9 @@ class TrimmedSum final : public Source<Scalar> {
     double* weights = scratch.array<double>(rank);
     Index fulls = 0;
     Index singles = 0;
-    for (const Term<Scalar>& term : terms) {
-      kernels<Scalar>().lengths(term.left, lengths);
-      kernels<Scalar>().lengths(term.right.transpose(), weights);
+    for (const StoredTerm<Scalar>& term : terms) {
+      column_lengths(term.left, lengths);
+      column_lengths(term.right.transpose(), weights);
       const double size = magnitude(term.alpha);
       for (Index j = 0; j < term.rank(); ++j) weights[j] *= lengths[j] * size;
       const Index kept = kept_count(weights, term.rank());
@@ -169,72 +194,14 @@ class TrimmedSum final : public Source<Scalar> {
   SingleNoise noise_;
   double may_skip_;
   double may_round_;
+  SinglePick pending_;
   double skipped_ = 0;
   double skipped_squares_ = 0;  ///< In units of `may_skip_`.
   double rounded_ = 0;          ///< The square of the noise, in units of `may_round_`.
+  double forming_noise_ = 0;
   double columns_left_ = 0;
   List<MixedTerm<Scalar>> pieces_;
   std::optional<MixedColumns<Scalar>> loose_;  ///< The terms that were not graded, or too coarsely.
 };
-
-/// A guess at the norm of the terms of a sum, from four entries of their leading columns.
-template <class Scalar>
-double guess_norm(const SumExpression<Scalar>& sum) {
-  constexpr std::array<Index, 4> eighths = {3, 7, 1, 5};
-  std::array<Scalar, 4> entries{};
-  const auto enter = [&](const auto& term, Scalar factor) {
-    for (std::size_t p = 0; p < entries.size(); ++p) {
-      const Index i = sum.rows() * (2 * to_index(p) + 1) / 8;
-      const Index j = sum.cols() * eighths[p] / 8;
-      decltype(term.alpha) entry = 0;
-      for (Index k = 0; k < term.rank(); ++k) entry += term.left.value(i, k) * term.right.value(k, j);
-      entries[p] += factor * static_cast<Scalar>(entry);
-    }
-  };
-  for (const auto& [terms, graded] : sum.groups()) {
-    if (graded) {
-      const MixedTerm<Scalar> lead = graded->first(std::min<Index>(terms->rank, 24), sum.row(), sum.col());
-      enter(lead.full, 1);
-      enter(lead.single, from_real<Scalar>(1 / lead.unit));
-      continue;
-    }
-    for (const Term<Scalar>& term : terms->list) {
-      enter(term.on(sum.row(), sum.col(), *terms).columns(0, std::min<Index>(term.rank(), 4)), term.alpha);
-    }
-  }
-  return norm(View<Scalar>::by_rows(entries.data(), 1, 4)) * std::sqrt(area(sum.row(), sum.col()) / 4);
-}
-
-/// Grades the new terms of an inner block, if enough leaves will read them.
-template <class Scalar>
-void grade_for_leaves(SumExpression<Scalar>& sum, const Budget& budget) {
-  if (sum.groups().empty() || part(sum.row(), 0).is_leaf() || part(sum.col(), 0).is_leaf()) return;
-  // Leaves differ in norm, so this leaves them some room.
-  sum.grade(single_share / 2 * budget.tolerance(budget.relative > 0 ? guess_norm(sum) : 0));
-}
-
-/// `make(trimmed sum, what is left of the budget)`. A relative tolerance needs the norm of the block, so that
-/// is guessed, and the block is made again if the guess was too high.
-template <class Scalar>
-[[gnu::noinline]] Compressed<Scalar> from_trimmed(
-    const SumExpression<Scalar>& sum, const Budget& budget,
-    Given<FunctionRef<Compressed<Scalar>(const Source<Scalar>&, const Budget&)>> make) {
-  // One or two terms are not worth trimming, so a recompression or a sum of two keeps its whole budget.
-  std::size_t count = 0;
-  for (const TermGroup<Scalar>& group : sum.groups()) count += group.terms->list.size();
-  if (count <= 2) return make(TrimmedSum<Scalar>(sum), budget);
-  double size = budget.relative > 0 ? guess_norm(sum) : 0;
-  for (int attempt = 0;; ++attempt) {
-    const TrimmedSum<Scalar> trimmed(sum, budget.tolerance(size));
-    Budget rest = budget;
-    rest.spent = trimmed.error_bound();
-    rest.noise = trimmed.noise();
-    Compressed<Scalar> block = make(trimmed, rest);
-    block.factors.error = std::hypot(block.factors.error, trimmed.error());
-    const double found = block.norm() - rest.spent;
-    if (size == 0 || rest.spent <= Budget::most_spent * budget.tolerance(found)) return block;
-    size = attempt == 0 ? std::max(found, 0.0) : 0;
-  }
-}
 
 }  // namespace tessera::detail

@@ -30,15 +30,15 @@ Symmetry symmetry_for(Method method, const Polynomial<Scalar>& a, Symmetry decla
 
 /// The factors of `a`, not yet measured. `smallest_pivot` receives the user's index of the weakest pivot.
 template <class Scalar, class Policy>
-FactorData<Scalar> eliminate(Method method, const MatrixData<Scalar>& a, const Policy& policy,
-                             Context& context, Index& smallest_pivot) {
+FactorData<Scalar> eliminate(Method method, const MatrixData<Scalar>& a, const Accuracy& accuracy,
+                             const Policy& policy, Context& context, Index& smallest_pivot) {
   const Cluster& root = a.partition.rows()->root();
   Elimination<Scalar, Policy> elimination(method, root.size(), policy, context);
   const auto factors =
       elimination.factor(SumExpression<Scalar>(root, root, {{1, a.view()}}), a.partition.root(), a.view());
 
   const auto whole = [&](const BlockRef<Scalar>& block) {
-    return MatrixData<Scalar>{a.partition, block, context.accuracy(), {}};
+    return MatrixData<Scalar>{a.partition, block, accuracy, {}};
   };
   const TriangularData<Scalar> lower{whole(factors.lower), true,
                                      std::make_shared<const Eigen::VectorX<Index>>(elimination.order())};
@@ -90,12 +90,45 @@ template <class Scalar>
   f.inherited_error = inherited_error(a, norm);
 }
 
+/// The part of the norm of `a` that its factors may err in, block by block. Diagonal leaves are exact, and
+/// other near blocks use about half of their tolerance at most.
+template <class Scalar>
+double truncated_norm(const BlockView<Scalar>& a, const BlockCluster& block) {
+  if (block.is_leaf()) return (block.is_far() ? 1 : block.is_diagonal() ? 0 : 0.6) * a.norm();
+  if (!a.is_split()) return a.norm();
+  double total = 0;
+  for (std::size_t i = 0; i < part_count(block.row()); ++i) {
+    for (std::size_t j = 0; j < part_count(block.col()); ++j)
+      total = std::hypot(total, truncated_norm(a.child(i, j), block.child(i, j)));
+  }
+  return total;
+}
+
+/// The share of the tolerance that truncation gets at least. Expressions with a factor default to it.
+inline constexpr double least_share = 0.5;
+
+/// The factor on the tolerance that each block is truncated to. Together they then err by 0.9 of the
+/// tolerance at most, apart from fill-in. More room is left where rounding or a slight asymmetry needs it,
+/// and where a larger error may end in a breakdown: in Cholesky, and in very coarse factors.
+template <class Scalar>
+[[gnu::noinline]] double truncation_share(Method method, const MatrixData<Scalar>& a,
+                                          const Accuracy& accuracy, double asymmetry) {
+  const double norm = a.root.summary().norm;
+  const double allowed = allowed_error(accuracy, norm);
+  if (method == Method::cholesky || allowed <= std::max(10 * asymmetry, 1000 * epsilon<Scalar> * norm) ||
+      allowed > 0.02 * norm)
+    return least_share;
+  if (accuracy.mode() != Accuracy::Mode::relative || accuracy.absolute_tolerance() > 0) return 0.9;
+  return 0.9 / std::clamp(truncated_norm(a.view(), a.partition.root()) / norm, 0.5, 1.0);
+}
+
 /// The factors of `given` in the units that it has. Mirroring its lower half changes it by `asymmetry`.
+/// Blocks get at most `most_share` of the tolerance.
 template <class Scalar, class Policy>
 [[gnu::noinline]] FactorData<Scalar> factorize_as_given(Method method, const Polynomial<Scalar>& given,
                                                         Symmetry symmetry, double asymmetry,
                                                         const Accuracy& accuracy, const Options& options,
-                                                        const Policy& policy) {
+                                                        const Policy& policy, double most_share = 2) {
   const Partition partition = given.partition();
   // Budgets come from the blocks of the matrix, so an expression is evaluated first, with a quarter of the
   // tolerance.
@@ -106,15 +139,15 @@ template <class Scalar, class Policy>
                    .run(given, partition, scaled_accuracy(accuracy, 0.25), Symmetry::general);
   const double norm = a.root.summary().norm;
   const double allowed = allowed_error(accuracy, norm);
-  // Truncation gets half. The rest is for rounding that grows, for a slight asymmetry and for that
-  // evaluation.
-  const Accuracy own = scaled_accuracy(accuracy, 0.5);
+  const double share = stored ? truncation_share(method, a, accuracy, asymmetry) : least_share;
+  const Accuracy own = scaled_accuracy(accuracy, std::min(share, most_share));
 
   Context context(name_of(method), partition, own, options, given.fingerprint(), symmetry);
   context.set_norm(norm);
   if (method == Method::cholesky && context.may_round()) context.set_definiteness(definiteness(a.view()));
   Index weakest = 0;
-  FactorData<Scalar> result = eliminate(method, a, policy, context, weakest);
+  FactorData<Scalar> result =
+      eliminate(method, a, scaled_accuracy(accuracy, least_share), policy, context, weakest);
 
   // The blocks know their truncation errors. Probes add what they cannot know: rounding that has grown.
   const Summary& lower = result.lower.matrix.root.summary();
@@ -165,9 +198,9 @@ FactorData<Scalar> factorize(Method method, const Polynomial<Scalar>& given, Sym
       make_accuracy(accuracy.mode(), accuracy.relative_tolerance(), 0, accuracy.max_rank()), accuracy);
   // The promise is on the matrix as given, where the error may have gathered in the largest lines.
   for (bool is_retry = false;; is_retry = true) {
-    FactorData<Scalar> f =
-        factorize_as_given(method, scaled, symmetry, asymmetry, own,
-                           as_stage(options, {}, is_retry ? 0.9 : 0, is_retry ? 0.99 : 0.9), policy);
+    FactorData<Scalar> f = factorize_as_given(
+        method, scaled, symmetry, asymmetry, own,
+        as_stage(options, {}, is_retry ? 0.9 : 0, is_retry ? 0.99 : 0.9), policy, least_share);
     const bool can_do_better = f.report.met && !is_retry;
     scales->undo(f, method, symmetry);
     const double error = root_mean_square(probe_difference(given, f.product(), options.seed, 16), 2);

@@ -126,8 +126,11 @@ class BlockSolver {
                    const BlockView<Scalar>& reference) const {
     Budget budget = budget_for(sum, target, context_);
     // Fill-in has no block of the matrix to refer to, so it may spend a little of the whole.
-    if (reference.exists())
-      budget.refer_to(reference.norm(), target.is_near() ? 0 : 0.2 * context_.normwise_error(target));
+    if (!reference.exists()) return budget;
+    budget.refer_to(reference.norm(), target.is_near() ? 0 : 0.2 * context_.normwise_error(target));
+    // The promise is on the whole matrix, which can bear several times the error of one of many blocks.
+    // Definiteness may not.
+    if (context_.symmetry() == Symmetry::general && context_.is_minor(budget)) budget.probe_margin = 2.5;
     return budget;
   }
 
