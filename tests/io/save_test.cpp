@@ -161,7 +161,7 @@ TEST_CASE("Each field of a packed block is checked, also behind a right checksum
       CHECK_ERROR(load_with(scale + 2, width), tessera::FileError, "a width is out of range");
     CHECK_THROWS_AS(load_with(scale + 2, "\1"), tessera::FileError);
     if (!is_dense) {
-      const auto rank = static_cast<std::size_t>(whole[kind + 1]);
+      const std::size_t rank = static_cast<unsigned char>(whole[kind + 1]);
       CHECK_ERROR(load_with(kind + 1, "\0"s), tessera::FileError, "a packed block is empty");
       CHECK_ERROR(load_with(kind + 5, "\1"), tessera::FileError, "size");
       CHECK_ERROR(load_with(scale + 6 * rank, "\xFF\xFF"), tessera::FileError, "a weight is not a number");

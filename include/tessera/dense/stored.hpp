@@ -130,8 +130,8 @@ void add_by_columns(View<Scalar> c, Scalar alpha, const Stored<Scalar>& a, View<
   if (c.cols == 1 && c.row_step == 1 && b.row_step == 1 && !b.conjugated)
     return kernel({c.data, a.packed(), b.data, alpha, ahead});
   Scratch scratch;
-  Scalar* const x = scratch.array<Scalar>(b.rows);
-  Scalar* const y = scratch.array<Scalar>(c.rows);
+  auto* const x = scratch.array<Scalar>(b.rows);
+  auto* const y = scratch.array<Scalar>(c.rows);
   for (Index j = 0; j < c.cols; ++j) {
     for (Index i = 0; i < b.rows; ++i) x[i] = b.value(i, j);
     for (Index i = 0; i < c.rows; ++i) y[i] = c.at(i, j);

@@ -19,7 +19,7 @@ template <class Scalar>
   using Real = RealOf<Scalar>;
   const Index n = a.rows;
   Scratch scratch;
-  Real* units = scratch.array<Real>(n);
+  auto* units = scratch.array<Real>(n);
   for (Index j = 0; j < n; ++j) {
     if (!(std::real(a.at(j, j)) > 0)) return 1;
     units[j] = 1 / std::sqrt(std::real(a.at(j, j)));
@@ -59,7 +59,7 @@ template <class Scalar>
   }
   Scratch scratch;
   const std::size_t count = part_count(a.row());
-  double* own = scratch.array<double>(to_index(count));
+  auto* own = scratch.array<double>(to_index(count));
   for_each_task(count, a.row().size() >= 512, [&](std::size_t k) { own[k] = definiteness(a.child(k, k)); });
   return *std::min_element(own, own + count);
 }

@@ -68,7 +68,7 @@ template <class Scalar>
 [[gnu::noinline]] void weigh(const Block<Scalar>& leaf) {
   if (leaf.rank == 0 || leaf.rows == 0 || leaf.cols == 0) return;
   Scratch scratch;
-  double* lengths = scratch.array<double>(2 * leaf.rank);
+  auto* lengths = scratch.array<double>(2 * leaf.rank);
   kernels<Scalar>().lengths(leaf.plain_left(), lengths);
   kernels<Scalar>().lengths(leaf.plain_right().transpose(), lengths + leaf.rank);
   for (Index k = 0; k < leaf.rank; ++k)

@@ -110,7 +110,7 @@ class Rounding {
     const Index size = by_lengths ? count_ : x.rows;
     const Index first = side == 0 ? count_ - x.cols : 0;
     const Index padded_size = size * reals_in<Scalar> + 16;
-    Real* sums = scratch_.array<Real>(padded_size);
+    auto* sums = scratch_.array<Real>(padded_size);
     std::fill_n(sums, padded_size, Real(0));
     for (Index k = first; k < first + x.cols && !by_lengths; ++k) {
       const double other = is_dense_ ? 1 : formats_[partner_of(k)].scale.value();

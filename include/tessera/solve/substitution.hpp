@@ -155,7 +155,7 @@ class BlockSolver {
     const std::size_t divided = side_ == Side::left ? 0 : 1;
     const View<Scalar> factor = view(side_ == Side::left ? factors.left : factors.right);
     Scratch scratch;
-    double* lengths = scratch.array<double>(factor.cols);
+    auto* lengths = scratch.array<double>(factor.cols);
     for (Index k = 0; k < factor.cols && room.error > 0; ++k) lengths[k] = norm(factor.col(k));
     room.lengths[divided] = lengths;
     room.stretch[divided] = t.view.norm() / std::sqrt(to_double(std::max<Index>(t.view.row().size(), 1)));
