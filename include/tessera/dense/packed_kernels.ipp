@@ -119,7 +119,7 @@ __attribute__((always_inline)) TESSERA_TARGET static void to_floats(float* out, 
   const ByteLoader<float> loader(width);
   const F::Vector factors =
       conjugated ? F::zip_low(F::broadcast(factor), F::broadcast(-factor)) : F::broadcast(factor);
-  for (const float* end = out + count; out < end; out += F::lanes, in += width * F::lanes)
+  for (const float* end = out + count; out < end; out += F::lanes, in += Index{width} * F::lanes)
     F::store(out, __builtin_convertvector(reinterpret_cast<Ints>(loader.load(in)), F::Vector) * factors);
 }
 

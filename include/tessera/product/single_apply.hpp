@@ -59,7 +59,7 @@ class SingleApply {
   /// A factor that brings all columns well within the range of `float`, or 0 if there is none.
   static double common_scale(View<const Scalar> x) {
     Scratch scratch;
-    double* lengths = scratch.array<double>(x.cols);
+    auto* lengths = scratch.array<double>(x.cols);
     kernels<Scalar>().lengths(x, lengths);
     const auto [least, most] = std::minmax_element(lengths, lengths + x.cols);
     return is_finite(*most) && *least > std::max(1e-140, 1e-18 * *most) ? normaliser<Scalar>(*most) : 0;
@@ -100,7 +100,7 @@ class SingleApply {
     const Stored<Scalar> right = leaf.right().transpose();
     Scratch scratch;
     const View<Narrow> inner = scratch.panel<Narrow>(left.cols, x.cols);
-    double* sizes = scratch.array<double>(left.cols);
+    auto* sizes = scratch.array<double>(left.cols);
     if (!right.is_packed()) column_lengths(right, sizes);
     for (Index k = 0; k < left.cols && right.is_packed(); ++k) sizes[k] = right.packed().scale(k);
     for (Index i = 0; i < x.rows; i += piece) {

@@ -83,7 +83,7 @@ class SinglePick {
   [[gnu::noinline]] SinglePick(const List<Summand<Scalar>>& summands, double allowed) {
     if (!(allowed > 0) || summands.empty()) return;
     Scratch scratch;
-    double* noises = scratch.array<double>(to_index(summands.size()));
+    auto* noises = scratch.array<double>(to_index(summands.size()));
     double* end = noises;
     for (const Summand<Scalar>& summand : summands) {
       if (const double own = summand.single_noise(); own > 0 && own <= allowed) *end++ = own;
