@@ -43,7 +43,7 @@ void sweep(PotentialSum<Scalar>& sum, const Integrand<Scalar>& integrand, const 
       const Place& next = corners[(k + 1) % 3];
       if (corners[k].height * next.height < 0) add_point(place_in_plane(corners[k], next));
     }
-    const double tolerance = integrand.tolerance() / 2;
+    const double tolerance = integrand.tolerance() / 2 * std::min(30.0, outer.slack * inner.slack);
     lengthwise.for_each_node(
         integrand.demand(tolerance, 1, wedge.run, inner, has_jumps),
         [&](double s, double step, double importance) {

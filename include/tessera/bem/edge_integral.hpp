@@ -26,7 +26,7 @@ class EdgeIntegral {
   /// How many times the terms exceed their sum.
   static double cancellation(const Green<Scalar>& green, const Triangle3& target, const Triangle3& source) {
     const double factor = square(span_of(target, source)) / (target.width * source.width);
-    return green.is_linear() ? square(factor / 8) : factor;
+    return green.is_linear() ? square(factor / 48) / (target.slack * source.slack) : factor;
   }
 
   /// Whether `target` meets `source` along a line, to rounding, without lying in its plane.

@@ -72,7 +72,9 @@ class LayerSetup {
   }
 
   std::shared_ptr<const PatchSet> patches_of(const bem::Mesh& mesh) const {
-    return std::make_shared<const PatchSet>(mesh, unit_, integrator_.integrand(), integrator_.chooser());
+    auto result = std::make_shared<PatchSet>(mesh, unit_, integrator_.integrand(), integrator_.chooser());
+    if (std::min(request_.test_functions, request_.trial_functions) > 1) result->find_slack(mesh);
+    return result;
   }
 
   double factor_for(int target_dimension) const {

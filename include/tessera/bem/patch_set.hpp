@@ -109,6 +109,19 @@ struct PatchSet {
     }
   }
 
+  /// For continuous functions, which span all triangles around a vertex.
+  void find_slack(const bem::Mesh& mesh) {
+    std::vector<double> areas(to_size(mesh.vertices().rows()));
+    const auto around = [&](std::size_t i, Index k) -> double& {
+      return areas[to_size(mesh.faces()(to_index(i), k))];
+    };
+    for (std::size_t i = 0; i < triangles.size(); ++i) {
+      for (Index k = 0; k < 3; ++k) around(i, k) += triangles[i].area;
+    }
+    for (std::size_t i = 0; i < triangles.size(); ++i)
+      triangles[i].slack = std::min({around(i, 0), around(i, 1), around(i, 2)}) / triangles[i].area;
+  }
+
   PatchSet(const Eigen::MatrixXd& points, double unit) {
     for (Index i = 0; i < points.rows(); ++i) {
       const Eigen::Vector3d x = points.row(i).transpose() / unit;

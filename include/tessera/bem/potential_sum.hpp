@@ -82,7 +82,7 @@ class PowerSum {
 template <class Scalar>
 bool closed_form_cancels(const Green<Scalar>& green, const Triangle3& triangle, double distance) {
   const double loss = distance / triangle.width;
-  return green.rounding_shows(green.is_linear() ? square(loss) : loss);
+  return green.rounding_shows(green.is_linear() ? square(loss) / (8 * triangle.slack) : loss);
 }
 
 /// Sums the potential, or for a dipole its derivative along the direction of the field. Where the closed form

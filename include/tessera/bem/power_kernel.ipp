@@ -62,8 +62,8 @@ class PowerKernel {
     Vector integrals[max_series_terms + 2];
     Vector rises[max_series_terms + 2];  ///< [r^q], the difference between the ends.
 
-    TESSERA_TARGET __attribute__((always_inline)) void integrate(double length, Vector first, Vector last,
-                                                                 std::size_t count) {
+    TESSERA_TARGET __attribute__((always_inline)) void integrate_first(double length, Vector first,
+                                                                       Vector last) {
       // The argument of the logarithm is 1 + length (r_0 + r_1 + length) / (r_0 r_1 + dot). On the edge it is
       // infinite, but only ever multiplied by zero.
       const Vector dot = start * end + squared_gap;
@@ -72,8 +72,10 @@ class PowerKernel {
       const Vector below = dot < 0 ? length * length * squared_gap : sum;
       integrals[0] =
           LaneMath::log1p_of_ratio(dot < 0 ? above * sum : above, LaneMath::max(below, S::broadcast(1e-280)));
-      if (count == 1) return;
+    }
 
+    TESSERA_TARGET __attribute__((always_inline)) void integrate_rest(double length, Vector first,
+                                                                      Vector last, std::size_t count) {
       // (q + 1) E_q = [s r^q] + q gap^2 E_(q-2), with s measured like the ends.
       integrals[1] = S::broadcast(length);
       rises[1] = Vector{};
@@ -143,12 +145,14 @@ class PowerKernel {
     }
 #pragma GCC unroll 3
     for (std::size_t i = 0; i < 3; ++i)
-      edges[i].integrate(field.triangle.lengths[i], distances[i], distances[(i + 1) % 3],
-                         field.terms + (Functions == 1 ? 0 : 2));
+      edges[i].integrate_first(field.triangle.lengths[i], distances[i], distances[(i + 1) % 3]);
 
     // Even and odd powers form two chains, and these are z P_(q-2) and z P_(q-1).
     Vector earlier = solid_angle(edges, distances, z, 1 / square(field.triangle.length));
     Vector latest{};
+    const std::size_t count = field.terms + (Functions == 1 ? 0 : 2);
+    for (std::size_t i = 0; i < 3 && count > 1; ++i)
+      edges[i].integrate_rest(field.triangle.lengths[i], distances[i], distances[(i + 1) % 3], count);
     for (std::size_t j = 0; j < field.terms; ++j) {
       const Vector normal_slope = (static_cast<double>(j) - 1) * earlier;
       Vector values[Functions];

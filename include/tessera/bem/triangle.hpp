@@ -58,6 +58,8 @@ struct Triangle3 {
   double radius;  ///< From the centre to the farthest corner.
   double length;  ///< Of the longest edge.
   double width;   ///< The least altitude.
+  /// Its functions are at least this many times larger than their parts on it, which may lose as many digits.
+  double slack = 1;
 
   explicit Triangle3(const std::array<Eigen::Vector3d, 3>& given) {
     const auto opposite = [&](std::size_t k) { return (given[(k + 1) % 3] - given[(k + 2) % 3]).norm(); };
