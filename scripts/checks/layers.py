@@ -17,7 +17,9 @@ ONLY = {
     # A mesh knows no matrices.
     "mesh": re.compile(r"(core|mesh)/.*"),
     # The boundary elements use the library as a user's code would, and share its choice of instruction set.
-    "bem": re.compile(r"(core|mesh|bem)/.*|dense/kernels\.hpp|tree/cluster\.hpp|assembly/(assemble_elements|space)\.hpp"),
+    "bem": re.compile(
+        r"(core|mesh|bem)/.*|dense/kernels\.hpp|tree/cluster\.hpp|assembly/(assemble_elements|space)\.hpp"
+    ),
 }
 
 

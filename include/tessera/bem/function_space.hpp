@@ -42,8 +42,8 @@ namespace bem {
 class FunctionSpace : public Space {
  public:
   /// The piecewise constants.
-  FunctionSpace(const Mesh& mesh)
-      : FunctionSpace(std::make_shared<const Mesh>(mesh), 0) {}  // NOLINT(google-explicit-constructor)
+  FunctionSpace(const Mesh& mesh)  // NOLINT(google-explicit-constructor): a mesh stands for its constants.
+      : FunctionSpace(std::make_shared<const Mesh>(mesh), 0) {}
 
   const Mesh& mesh() const { return *mesh_; }
   /// 0 for constant functions, and 1 for linear ones.

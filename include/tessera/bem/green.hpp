@@ -37,9 +37,7 @@ class Green {
         i_k_(i_k),
         wavenumber_(std::abs(i_k)),
         tolerance_(tolerance),
-        functions_(functions),
-        coefficients_{1},
-        reaches_{0} {
+        functions_(functions) {
     for (int j = 1; j < max_series_terms && is_complex<Scalar>; ++j) {
       coefficients_.push_back(coefficients_.back() * i_k / static_cast<double>(j));
       reaches_.push_back(std::exp((std::log(tolerance / (4 * (j + 1))) + std::lgamma(j + 2)) / (j + 1)));
@@ -77,8 +75,8 @@ class Green {
   double wavenumber_;  ///< Its absolute value.
   double tolerance_;
   std::size_t functions_;
-  std::vector<Scalar> coefficients_;
-  std::vector<double> reaches_;  ///< The largest |k| r for each number of terms.
+  std::vector<Scalar> coefficients_{1};
+  std::vector<double> reaches_{0};  ///< The largest |k| r for each number of terms.
 };
 
 }  // namespace tessera::detail
