@@ -2,7 +2,7 @@
 // flags.
 //
 // It also builds against version 0.1.0, which has only the constants. The errors are those of sampled rows,
-// against the same rows at 1e-10. The `reference` cases write these to the current folder, so they must run
+// against the same rows at 1e-9. The `reference` cases write these to the current folder, so they must run
 // first.
 #include <benchmark/benchmark.h>
 
@@ -41,8 +41,8 @@ struct Case {
     return {2 * 3.141592653589793 / std::max(10 * lengths.mean(), 2 * lengths.maxCoeff())};
   }
 
-  /// The sampled rows are the multiples of this. A small mesh has all of them.
-  Index stride() const { return mesh.size() < 5000 ? 1 : mesh.size() / 1000 | 1; }
+  /// The sampled rows are the multiples of this.
+  Index stride() const { return mesh.size() / 1000 | 1; }
   Index samples() const { return (mesh.size() - 1) / stride() + 1; }
   std::string file(const std::string& what) const { return name + "." + what + ".rows"; }
 
@@ -124,7 +124,7 @@ void linear(benchmark::State& state, const Case& own) {
 void reference(benchmark::State& state, const Case& own, bool has_waves) {
   const bem::Mesh rows(own.mesh.vertices(),
                        own.mesh.faces()(Eigen::seqN(0, own.samples(), own.stride()), Eigen::seqN(0, 3)));
-  const Accuracy tight = Accuracy::relative(1e-10);
+  const Accuracy tight = Accuracy::relative(1e-9);
   const auto write = [&](const std::string& what, const Eigen::MatrixXcd& probed) {
     std::ofstream out(own.file(what));
     out.precision(17);
