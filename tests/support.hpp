@@ -27,8 +27,10 @@ template <class Scalar>
 using Real = typename Eigen::NumTraits<Scalar>::Real;
 
 // Sanitized builds take one real and one complex type, one of each precision.
+/// One real and one complex type, one of each precision.
+using TwoScalars = std::tuple<double, std::complex<float>>;
 #ifdef TESSERA_FEW_SCALARS
-using Scalars = std::tuple<double, std::complex<float>>;
+using Scalars = TwoScalars;
 #else
 using Scalars = std::tuple<float, double, std::complex<float>, Complex>;
 #endif

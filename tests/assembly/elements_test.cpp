@@ -426,7 +426,7 @@ TEST_CASE("Blocks on other trees, and values that are not finite, are refused", 
   CHECK_ERROR(on(tessera::ClusterTree(linear.mesh.lower)), tessera::InvalidArgument,
               "768 columns, but the trial space has 384 unknowns");
   CHECK_ERROR(on(tessera::ClusterTree(in_cube(384, 3))), tessera::InvalidArgument, "tree of the trial space");
-  local(3 * 41 + 2, 3 * 40) = std::nan("");
+  local(Index{3} * 41 + 2, Index{3} * 40) = std::nan("");
   CHECK_ERROR(on(linear.space.tree()), tessera::NumericalError,
               "test element 41 and trial element 40, local functions 2 and 0");
 }

@@ -8,7 +8,7 @@ namespace {
 /// x^T A x / x^T M x.
 template <class Scalar>
 Scalar quotient(const HMatrix<Scalar>& a, const Eigen::SparseMatrix<double>& mass, const Eigen::VectorXd& x) {
-  const Eigen::VectorX<Scalar> own = x.cast<Scalar>();
+  const Eigen::VectorX<Scalar>& own = x.cast<Scalar>();
   return own.dot(a * own) / x.dot(mass * x);
 }
 

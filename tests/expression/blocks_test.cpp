@@ -7,7 +7,6 @@ using tessera::block_matrix;
 using tessera::submatrix;
 using tessera::Symmetry;
 using IndexVector = Eigen::VectorX<Index>;
-using TwoScalars = std::tuple<double, std::complex<float>>;
 
 template <class Scalar>
 Dense<Scalar> joined(const std::vector<std::vector<Dense<Scalar>>>& blocks) {

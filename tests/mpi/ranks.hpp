@@ -9,9 +9,6 @@ namespace test {
 
 namespace mpi = tessera::mpi;
 
-/// One real and one complex type, one of each precision.
-using TwoScalars = std::tuple<double, std::complex<float>>;
-
 inline int own_rank() {
   int rank = 0;
   MPI_Comm_rank(MPI_COMM_WORLD, &rank);

@@ -33,11 +33,7 @@ class Green {
   /// `i_k` is i times the wavenumber, and 0 for Laplace. `tolerance` is the relative error allowed to an
   /// integral, and `functions` is the number of local functions on both triangles: 1 or 3.
   Green(Layer layer, Scalar i_k, double tolerance, std::size_t functions)
-      : layer_(layer),
-        i_k_(i_k),
-        wavenumber_(std::abs(i_k)),
-        tolerance_(tolerance),
-        functions_(functions) {
+      : layer_(layer), i_k_(i_k), wavenumber_(std::abs(i_k)), tolerance_(tolerance), functions_(functions) {
     for (int j = 1; j < max_series_terms && is_complex<Scalar>; ++j) {
       coefficients_.push_back(coefficients_.back() * i_k / static_cast<double>(j));
       reaches_.push_back(std::exp((std::log(tolerance / (4 * (j + 1))) + std::lgamma(j + 2)) / (j + 1)));

@@ -29,7 +29,7 @@ __attribute__((always_inline)) TESSERA_TARGET static Scalar inner(const Real* x,
   if (run.body >= 8 * lanes) {
     // One chain of sums would wait for each addition.
     Products chains[3];
-    for (; i + 4 * lanes <= run.body; i += 4 * lanes) {
+    for (; i + Index{4} * lanes <= run.body; i += Index{4} * lanes) {
       sum.add(S::load(x + i), S::load(y + i));
 #pragma GCC unroll 3
       for (Index k = 1; k < 4; ++k) chains[k - 1].add(S::load(x + i + k * lanes), S::load(y + i + k * lanes));
@@ -197,7 +197,7 @@ TESSERA_TARGET static void strip_lengths(const View<const Scalar>& x, Index j, d
       prefetch(address(at) + to_size(32 * down) * sizeof(Real));
     }
   }
-  Real roots[std::size_t{Vectors * lanes}];
+  Real roots[std::size_t{Vectors} * lanes];
 #pragma GCC unroll 4
   for (int v = 0; v < Vectors; ++v)
     S::store(roots + v * lanes, S::sqrt(is_complex<Scalar> ? sums[v] + S::swap_pairs(sums[v]) : sums[v]));
@@ -205,7 +205,7 @@ TESSERA_TARGET static void strip_lengths(const View<const Scalar>& x, Index j, d
 }
 
 static void lengths(const View<const Scalar>& x, double* result) {
-  for (Index j = 0; j < x.cols * parts; j += 4 * lanes) {
+  for (Index j = 0; j < x.cols * parts; j += Index{4} * lanes) {
     switch ((x.cols * parts - j - 1) / lanes) {
       case 0: strip_lengths<1>(x, j, result); break;
       case 1: strip_lengths<2>(x, j, result); break;

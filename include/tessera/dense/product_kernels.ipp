@@ -15,7 +15,7 @@ static constexpr int height_for(int rows, int vectors) {
 /// A single row has registers to spare, and needs many sums under way to hide the time that each takes.
 static constexpr int row_vectors = std::max(max_vectors, max_row_sums / parts);
 
-alignas(64) static constexpr Real zero_row[std::size_t{row_vectors * lanes}] = {};
+alignas(64) static constexpr Real zero_row[std::size_t{row_vectors} * lanes] = {};
 
 /// A row of a tile: `Vectors` vectors, of which the last has `last_lanes` numbers. Where a mask would cost
 /// time and a register, that one steps back over its neighbour instead, and both hold the same there.
@@ -56,7 +56,7 @@ TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index rows, Ind
   const Real* a_start = reals(g.a.data) + i * a_down;
   Real* c = reals(g.c.data + i * g.c.row_step) + j;
   for (;;) {
-    Vector sum[std::size_t{Rows * parts}][std::size_t{Vectors}];
+    Vector sum[std::size_t{Rows} * parts][std::size_t{Vectors}];
 #pragma GCC unroll 24
     for (int k = 0; k < Rows * parts * Vectors; ++k) sum[k / Vectors][k % Vectors] = Vector{};
     // One pointer for each half, whose rows the addressing modes can reach from it.

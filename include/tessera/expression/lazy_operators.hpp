@@ -77,10 +77,8 @@ class SumExpression : public detail::OperatorBase<SumExpression<ScalarType>, Sca
   Eigen::MatrixX<Scalar> to_dense() const { return apply(Eigen::MatrixX<Scalar>::Identity(cols(), cols())); }
 
   /// Evaluates at the loosest of the operands' accuracies.
-  operator HMatrix<Scalar>()
-      const {  // NOLINT(google-explicit-constructor): `HMatrix S = A * B` is the point.
-    return evaluate_as(Symmetry::general);
-  }
+  // NOLINTNEXTLINE(google-explicit-constructor): `HMatrix S = A * B` is the point.
+  operator HMatrix<Scalar>() const { return evaluate_as(Symmetry::general); }
 
  private:
   friend struct detail::Access;

@@ -147,7 +147,7 @@ struct Access {
   static const Partition& partition(const BlockClusterTree<Real>& blocks) {
     return blocks.partition_;
   }
-  static BlockClusterTree<> blocks(Partition partition) { return BlockClusterTree<>(std::move(partition)); }
+  static BlockClusterTree<> blocks(const Partition& partition) { return BlockClusterTree<>(partition); }
 
   /// The private state of a matrix, an expression or a factorisation.
   template <class Public>

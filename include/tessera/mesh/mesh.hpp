@@ -35,7 +35,7 @@ class Mesh {
   /// One vertex a row, and one face a row as indices from 0. Faces of more than three corners are split.
   template <class VertexMatrix, class FaceMatrix>
   Mesh(const Eigen::MatrixBase<VertexMatrix>& vertices, const Eigen::MatrixBase<FaceMatrix>& faces,
-       Groups groups = {}) {
+       Groups groups = {}) {  // NOLINT(performance-unnecessary-value-param): it is moved.
     static_assert(std::is_integral_v<typename FaceMatrix::Scalar>, "the faces must be a matrix of integers");
     build(vertices.template cast<double>(), faces.template cast<Index>(), std::move(groups));
   }

@@ -47,8 +47,8 @@ struct LayoutNode {
 /// rows and columns, and with them the operands that they need.
 class Layout {
  public:
-  Layout(Partition partition, int ranks)
-      : partition_(std::move(partition)), root_(cut(partition_.root(), strips_per_rank * Index{ranks})) {
+  Layout(const Partition& partition, int ranks)
+      : partition_(partition), root_(cut(partition_.root(), strips_per_rank * Index{ranks})) {
     std::vector<double> before{0};
     for (const BlockCluster& tile : tiles_) before.push_back(before.back() + cost(tile));
     std::size_t tile = 0;

@@ -148,8 +148,8 @@ class TrimmedSum final : public Source<Scalar> {
     const auto rank = static_cast<Index>(columns_left_);
     loose_.emplace(rows(), cols(), rank, has_single<Scalar> ? rank : 0, sum_.size());
     Scratch scratch;
-    double* lengths = scratch.array<double>(rank);
-    double* weights = scratch.array<double>(rank);
+    auto* lengths = scratch.array<double>(rank);
+    auto* weights = scratch.array<double>(rank);
     Index fulls = 0;
     Index singles = 0;
     for (const StoredTerm<Scalar>& term : terms) {

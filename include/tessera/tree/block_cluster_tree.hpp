@@ -47,7 +47,7 @@ class BlockClusterTree {
  private:
   friend struct detail::Access;
 
-  explicit BlockClusterTree(detail::Partition partition) : partition_(std::move(partition)) {}
+  explicit BlockClusterTree(const detail::Partition& partition) : partition_(partition) {}
 
   template <class Admissibility>
   static auto checked(Admissibility& admissible) {

@@ -198,7 +198,7 @@ class ClusterTree {
   template <class Points>
   explicit ClusterTree(const Eigen::MatrixBase<Points>& points, const ClusterOptions& options = {}) {
     // Evaluated once: an expression such as Random would give other corners the second time.
-    const Eigen::MatrixXd corners = points.template cast<double>();
+    const Eigen::MatrixXd& corners = points.template cast<double>();
     tree_ = detail::make_tree(corners, corners, options);
   }
 
