@@ -26,8 +26,7 @@ using Dense = Eigen::MatrixX<Scalar>;
 template <class Scalar>
 using Real = typename Eigen::NumTraits<Scalar>::Real;
 
-// Sanitized builds take one real and one complex type, one of each precision.
-/// One real and one complex type, one of each precision.
+/// One real and one complex type, one of each precision. Sanitized builds take only these.
 using TwoScalars = std::tuple<double, std::complex<float>>;
 #ifdef TESSERA_FEW_SCALARS
 using Scalars = TwoScalars;

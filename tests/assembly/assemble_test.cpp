@@ -220,7 +220,11 @@ TEMPLATE_LIST_TEST_CASE("A declared symmetry halves the entries read and the sto
   const HMatrix<TestType> half = assemble(blocks_on(x, x), tessera::hermitian(counted), accuracy);
   check_result(half, wide(hermitian), usual<TestType>);
   CHECK(calls < whole_calls * 55 / 100);
-  CHECK(half.bytes() < whole.bytes() * 58 / 100);
+  const Accuracy full = accuracy.with_full_precision();
+  CHECK(assemble(blocks_on(x, x), tessera::hermitian(counted), full).bytes() <
+        assemble(blocks_on(x, x), counted, full).bytes() * 58 / 100);
+  // Diagonal leaves are neither halved nor packed, so they weigh more beside packed ones.
+  CHECK(half.bytes() < whole.bytes() * 2 / 3);
   check_result(assemble(x, tessera::symmetric(Table<TestType>{symmetric}), accuracy), wide(symmetric),
                usual<TestType>);
 
