@@ -198,6 +198,8 @@ TEST_CASE("Potentials of linear densities give Green's formula, from afar to the
   CHECK(distance<Complex>(evaluate_single_layer(p1, Eigen::VectorXd::Ones(p1.size()), few, wave, accuracy),
                           single_layer_potential(cube, few, wave, accuracy).to_dense().rowwise().sum()) <
         1e-8);
+  CHECK_ERROR(evaluate_single_layer(p1, Eigen::VectorXd(u * std::nan("")), few, accuracy),
+              tessera::InvalidArgument, "row 0 of the density");
   CHECK(evaluate_single_layer(p1, u, Eigen::MatrixXd(0, 3), accuracy).size() == 0);
   CHECK_ERROR(evaluate_single_layer(p1, flux, few, accuracy), tessera::InvalidArgument,
               "one for each vertex");

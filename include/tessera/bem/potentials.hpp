@@ -24,6 +24,10 @@ auto evaluate_potential(const bem::FunctionSpace& space, const Eigen::MatrixBase
                                   space.degree() == 0 ? "triangle" : "vertex"));
   }
   const Eigen::MatrixX<Value> values = density.template cast<Value>();
+  for (Index k = 0; k < values.size(); ++k) {
+    if (!is_finite(values(k % values.rows(), k / values.rows())))
+      throw InvalidArgument(message("row ", k % values.rows(), " of the density is NaN or infinite"));
+  }
   Eigen::Matrix<Value, Eigen::Dynamic, Density::ColsAtCompileTime> result(points.rows(), density.cols());
   const ClusterTree<> tree(points);
   const Index run = std::max<Index>(4096, space.size() / 4);
