@@ -10,7 +10,7 @@
 
 namespace bem = tessera::bem;
 using Complex = std::complex<double>;
-constexpr Complex i(0, 1);
+using namespace std::complex_literals;
 constexpr double pi = 3.14159265358979323846;
 
 /// The scattered field at `points`, for the wave exp(i k z).
@@ -22,9 +22,9 @@ Eigen::VectorXcd scatter(const bem::Mesh& mesh, double k, Complex coupling, cons
   const auto dipoles = bem::double_layer(p1, p1, wave, accuracy);
   const auto w = bem::hypersingular(p1, p1, wave, accuracy);
 
-  const Eigen::VectorXcd f = (i * k * mesh.vertices().col(2)).array().exp();
+  const Eigen::VectorXcd f = (1i * k * mesh.vertices().col(2)).array().exp();
   const Eigen::VectorXcd slope =
-      i * k * mesh.normals().col(2).array() * (i * k * mesh.centroids().col(2)).array().exp();
+      1i * k * mesh.normals().col(2).array() * (1i * k * mesh.centroids().col(2)).array().exp();
   const Eigen::VectorXcd right = mass * f + coupling * (bem::mass_matrix(p1, mesh) * slope);
   const Eigen::VectorXcd u = tessera::lu(coupling * w - dipoles + 0.5 * mass, accuracy).solve(right);
   return bem::evaluate_double_layer(p1, u, points, wave, accuracy);
@@ -34,14 +34,14 @@ Eigen::VectorXcd scatter(const bem::Mesh& mesh, double k, Complex coupling, cons
 Complex series(double k, const Eigen::Vector3d& x) {
   // Each starts from degrees -1 and 0.
   const double kr = k * x.norm();
-  Complex on[2] = {std::exp(i * k) / k, -i * std::exp(i * k) / k};
-  Complex at[2] = {std::exp(i * kr) / kr, -i * std::exp(i * kr) / kr};
+  Complex on[2] = {std::exp(1i * k) / k, -1i * std::exp(1i * k) / k};
+  Complex at[2] = {std::exp(1i * kr) / kr, -1i * std::exp(1i * kr) / kr};
   double legendre[2] = {0, 1};
   Complex sum = 0;
   for (int degree = 0; degree < 14; ++degree) {
     const double n = degree;
     const Complex slope = on[0] - (n + 1) / k * on[1];
-    sum -= (2 * n + 1) * std::pow(i, degree) * slope.real() / slope * at[1] * legendre[1];
+    sum -= (2 * n + 1) * std::pow(1i, degree) * slope.real() / slope * at[1] * legendre[1];
     on[0] = std::exchange(on[1], (2 * n + 1) / k * on[1] - on[0]);
     at[0] = std::exchange(at[1], (2 * n + 1) / kr * at[1] - at[0]);
     legendre[0] = std::exchange(legendre[1],
@@ -59,8 +59,8 @@ int main() {
   };
   bool is_right = true;
   for (const double k : {2.0, pi}) {  // At pi, the interior resonates.
-    const double coarse = error(2, k, i / k);
-    const double fine = error(3, k, i / k);
+    const double coarse = error(2, k, 1i / k);
+    const double fine = error(3, k, 1i / k);
     std::cout << "k = " << k << ": error " << coarse << " on 320 triangles and " << fine << " on 1,280\n";
     is_right = is_right && fine < 0.04 && coarse > 3.4 * fine;
   }
