@@ -5,6 +5,7 @@
 
 #include "tessera/assembly/landmarks.hpp"
 #include "tessera/assembly/sheet.hpp"
+#include "tessera/dense/stored.hpp"
 
 namespace tessera::detail {
 
