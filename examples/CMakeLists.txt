@@ -14,3 +14,7 @@ if(TARGET tessera::mpi)
   target_link_libraries(distributed PRIVATE tessera::mpi)
   tessera_add_mpi_test(distributed 2 distributed)
 endif()
+
+get_directory_property(programs BUILDSYSTEM_TARGETS)
+add_custom_target(examples)
+add_dependencies(examples ${programs})

@@ -79,7 +79,7 @@ one_message() {
   [[ $(grep -c 'error:' failure.log) == 1 ]] || { cat failure.log && return 1; }
 }
 
-check quick compiled-package-clang-c++20 with_compiled moved clang++ "" -DCMAKE_CXX_STANDARD=20
+check usual compiled-package-clang-c++20 with_compiled moved clang++ "" -DCMAKE_CXX_STANDARD=20
 check usual compiled-subdirectory-gcc with_compiled subdirectory g++ ""
 check usual deb with_cmake deb g++ -O2
 check usual mpi-package-clang with_mpi
