@@ -51,4 +51,5 @@ int main(int argc, char** argv) {
   pack(f.lower.matrix, 5e-6);
   f.upper = f.lower.as(detail::as_adjoint);
   save(detail::Access::make<tessera::Factorization<Single>>(f), stem + "_ldlt.tessera");
+  return 0;
 }
