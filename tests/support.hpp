@@ -4,10 +4,12 @@
 #include <Eigen/Dense>
 #include <array>
 #include <complex>
+#include <cstdlib>
 #include <filesystem>
 #include <fstream>
 #include <iterator>
 #include <random>
+#include <sstream>
 #include <string>
 #include <tessera/tessera.hpp>
 #include <tuple>
@@ -33,6 +35,16 @@ using Scalars = TwoScalars;
 #else
 using Scalars = std::tuple<float, double, std::complex<float>, Complex>;
 #endif
+
+/// Reads numbers from an environment variable, or from `fallback` where that is not set.
+template <class... Numbers>
+void read_setting(const char* name, const char* fallback, Numbers&... numbers) {
+  const char* value = std::getenv(name);
+  std::istringstream words(value == nullptr ? fallback : value);
+  INFO(name << " needs " << sizeof...(numbers) << " numbers");
+  const bool has_all = !(words >> ... >> numbers).fail();
+  REQUIRE(has_all);
+}
 
 inline constexpr double pi = 3.14159265358979323846;
 template <class Scalar>

@@ -1,9 +1,8 @@
 #include "assembly/elements.hpp"
 #include "rough_kernels.hpp"
 
-#include <iostream>
+#include <cstdio>
 #include <map>
-#include <sstream>
 #include <tessera/mesh/shapes.hpp>
 
 namespace test {
@@ -201,12 +200,10 @@ TEST_CASE("A rough kernel of elements is found and mended", "[assembly][slow]") 
 
 /// TESSERA_ELEMENT_DRAWS is "first count nodes": the seeds, and the size.
 TEST_CASE("No random rough kernel of elements misses its tolerance", "[assembly][slow]") {
-  const char* wanted = std::getenv("TESSERA_ELEMENT_DRAWS");
-  std::istringstream words(wanted == nullptr ? "0 6 1500" : wanted);
   std::uint64_t first = 0;
   std::uint64_t count = 0;
   Index n = 0;
-  REQUIRE(words >> first >> count >> n);
+  read_setting("TESSERA_ELEMENT_DRAWS", "0 6 1500", first, count, n);
   for (std::uint64_t seed = first; seed < first + count; ++seed) {
     // Three neighbouring points are the nodes of an element, and each unknown joins two nodes.
     const bench::RoughKernel kernel(seed, n);
@@ -367,8 +364,8 @@ double ratio_of_pairs(const Elements& mesh) {
   const double constant =
       pairs_for(Eigen::VectorXi::LinSpaced(mesh.size(), 0, static_cast<int>(mesh.size() - 1)));
   const double linear = pairs_for(mesh.corners);
-  std::cout << mesh.size() << " triangles: " << constant << " pairs for constant elements, " << linear
-            << " for linear ones\n";
+  std::printf("| %ld triangles | %.3g | %.3g | %.2f |\n", static_cast<long>(mesh.size()), constant / 1e6,
+              linear / 1e6, linear / constant);
   return linear / constant;
 }
 

@@ -240,13 +240,11 @@ TEST_CASE("Progress rises to 1 while entries are read in full, and can cancel th
 
 /// TESSERA_DRAWS is "first count smallest largest": the seeds, and the range of sizes.
 TEST_CASE("No random rough kernel misses its tolerance without saying so", "[assembly][draws]") {
-  const char* wanted = std::getenv("TESSERA_DRAWS");
-  std::istringstream words(wanted == nullptr ? "0 24 500 1500" : wanted);
   std::uint64_t first = 0;
   std::uint64_t count = 0;
   double smallest = 0;
   double largest = 0;
-  REQUIRE(words >> first >> count >> smallest >> largest);
+  read_setting("TESSERA_DRAWS", "0 24 500 1500", first, count, smallest, largest);
   int not_met = 0;
   int missed = 0;
   double worst = 0;

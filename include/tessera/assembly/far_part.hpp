@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 #include "tessera/assembly/kernel.hpp"
 #include "tessera/dense/random.hpp"
@@ -53,31 +52,6 @@ struct FarPart {
 
   Room room(double norm, double error, Keeping keeping) const {
     return {keeping == Keeping::result ? budget.room(norm, error) : 0};
-  }
-
-  /// Reads random samples of `side` x `side` entries that between them meet every row and every column. Calls
-  /// `visit(rows, cols, entries)` for each, with rows and columns as places within the part.
-  [[gnu::noinline]] void for_each_scattered_sample(
-      Index side, Random& random, FunctionRef<void(const Index*, const Index*, View<Scalar>)> visit) const {
-    const Index height = std::min(row.size(), side);
-    const Index width = std::min(col.size(), side);
-    const Eigen::VectorX<Index> row_order = random.permutation(row.size());
-    const Eigen::VectorX<Index> col_order = random.permutation(col.size());
-    Eigen::VectorX<Index> places(height + width);
-    Eigen::VectorX<Index> indices(height + width);
-    Matrix<Scalar> tile(height, width);
-    for (Index t = 0, i = 0, j = 0; t * height < row.size() || t * width < col.size(); ++t) {
-      for (Index p = 0; p < height; ++p, i = i + 1 < row.size() ? i + 1 : 0) {
-        places[p] = row_order[i];
-        indices[p] = row.indices()[places[p]];
-      }
-      for (Index q = height; q < height + width; ++q, j = j + 1 < col.size() ? j + 1 : 0) {
-        places[q] = col_order[j];
-        indices[q] = col.indices()[places[q]];
-      }
-      entries.read({indices.data(), height}, {&indices[height], width}, tile.data());
-      visit(places.data(), &places[height], view(tile));
-    }
   }
 };
 

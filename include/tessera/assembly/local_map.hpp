@@ -4,8 +4,7 @@
 #include <cstdint>
 
 #include "tessera/core/errors.hpp"
-#include "tessera/core/list.hpp"
-#include "tessera/core/types.hpp"
+#include "tessera/core/sorting.hpp"
 
 namespace tessera::detail {
 
@@ -29,11 +28,8 @@ class PieceTable {
   };
 
   [[gnu::noinline]] PieceTable(const List<Piece>& pieces, Index Piece::*key, Index groups)
-      : starts_(to_size(groups) + 1), pieces_(pieces.size()) {
-    for (const Piece& piece : pieces) ++starts_[to_size(piece.*key)];
-    for (std::size_t k = 1; k < starts_.size(); ++k) starts_[k] += starts_[k - 1];
-    for (std::size_t k = pieces.size(); k-- > 0;) pieces_[--starts_[to_size(pieces[k].*key)]] = pieces[k];
-  }
+      : pieces_(pieces.size()),
+        starts_(sort_into_groups(pieces.begin(), to_index(pieces.size()), key, groups, pieces_.begin())) {}
 
   Index size() const { return to_index(starts_.size()) - 1; }
   Group operator[](Index k) const {
@@ -41,8 +37,8 @@ class PieceTable {
   }
 
  private:
-  List<std::size_t> starts_;
   List<Piece> pieces_;
+  List<Index> starts_;
 };
 
 /// The pieces of each unknown, and where the elements lie.

@@ -5,7 +5,7 @@
 
 #include "tessera/assembly/landmarks.hpp"
 #include "tessera/assembly/sheet.hpp"
-#include "tessera/dense/stored.hpp"
+#include "tessera/dense/line_sizes.hpp"
 
 namespace tessera::detail {
 
@@ -41,17 +41,14 @@ class Lookout {
   template <class Scalar>
   [[gnu::noinline]] void observe(View<const Scalar> factor, const List<Index>& used) {
     Scratch scratch;
-    const Index padded_size = factor.rows * reals_in<Scalar> + 16;
-    auto* sums = scratch.array<RealOf<Scalar>>(padded_size);
-    std::fill_n(sums, padded_size, RealOf<Scalar>(0));
-    for (Index k = 0; k < factor.cols; ++k)
-      packed_kernels<Scalar>().add_sizes(sums, 1, factor.col(k).data, factor.rows);
+    LineSizes<Scalar> sums(factor.rows, scratch);
+    for (Index k = 0; k < factor.cols; ++k) sums.add(factor.col(k).data);
     rank_ = factor.cols;
     Index support = 0;
     double total = 0;
     double least = never;
     for (Index i = 0; i < factor.rows; ++i) {
-      const auto own = static_cast<double>(is_complex<Scalar> ? sums[2 * i] + sums[2 * i + 1] : sums[i]);
+      const double own = sums[i];
       support += own > 0 ? 1 : 0;
       total += own;
       least = std::min(least, own);

@@ -31,11 +31,8 @@ struct Support {
         unsorted[k++] = {locals * numbering.number(piece.element, elements) + piece.local, place,
                          piece.weight};
     }
-    starts = List<Index>(to_size(slots()) + 1);
-    for (Index k = 0; k < count; ++k) ++starts[to_size(unsorted[k].line)];
-    for (std::size_t slot = 1; slot < starts.size(); ++slot) starts[slot] += starts[slot - 1];
     shares = List<Share>(to_size(count));
-    for (Index k = count; k-- > 0;) shares[to_size(--starts[to_size(unsorted[k].line)])] = unsorted[k];
+    starts = sort_into_groups(unsorted, count, &Share::line, slots(), shares.begin());
   }
 
   /// That of the elements with these numbers. The places stay.

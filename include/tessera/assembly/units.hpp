@@ -93,13 +93,15 @@ class Lifts {
     Random random(hash(whole.budget.seed, 2));
     double total = 0;
     double count = 0;
-    whole.for_each_scattered_sample(3, random, [&](const Index* rows, const Index* cols, View<Scalar> tile) {
-      for (Index k = 0; k < tile.rows * tile.cols; ++k, ++count) {
-        const Index i = whole.row.offset() + rows[k % tile.rows];
-        const Index j = whole.col.offset() + cols[k / tile.rows];
-        total = std::hypot(total, magnitude(tile.data[k] - entry(a, i, j)) * factor(i, j));
-      }
-    });
+    PlainSheet<Scalar> sheet(whole.entries, whole.row, {}, whole.col, {});
+    sheet.for_each_scattered_sample(
+        3, random, [&](const Indices& rows, const Indices& cols, View<Scalar> tile) {
+          for (Index k = 0; k < tile.rows * tile.cols; ++k, ++count) {
+            const Index i = whole.row.offset() + rows[k % tile.rows];
+            const Index j = whole.col.offset() + cols[k / tile.rows];
+            total = std::hypot(total, magnitude(tile.data[k] - entry(a, i, j)) * factor(i, j));
+          }
+        });
     return total * std::sqrt(area(whole.row, whole.col) / count);
   }
 

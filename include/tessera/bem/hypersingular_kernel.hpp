@@ -25,7 +25,7 @@ struct Supports {
       : lengths(to_size(mesh.vertices().rows())), is_on_rim(lengths.size()) {
     std::map<std::pair<Index, Index>, int> balance;
     for (Index i = 0; i < mesh.size(); ++i) {
-      const double length = longest_side(mesh.corner(i, 0), mesh.corner(i, 1), mesh.corner(i, 2));
+      const double length = longest_side(mesh, i);
       for (Index k = 0; k < 3; ++k) {
         const Index from = mesh.faces()(i, k);
         const Index to = mesh.faces()(i, (k + 1) % 3);

@@ -17,14 +17,11 @@ class QuadratureBudget {
   QuadratureBudget(const Accuracy& accuracy, Layer layer, double rows, const bem::FunctionSpace& trial)
       : accuracy_(accuracy) {
     const bem::Mesh& mesh = trial.mesh();
-    double perimeter = 0;
-    for (Index i = 0; i < mesh.size(); ++i)
-      perimeter += 3 * longest_side(mesh.corner(i, 0), mesh.corner(i, 1), mesh.corner(i, 2));
     double eps = accuracy.mode() == Accuracy::Mode::rank ? 1e-8 : accuracy.relative_tolerance();
     if (accuracy.mode() == Accuracy::Mode::absolute) {
       const double norm_bound = layer == Layer::single   ? rows * std::sqrt(mesh.areas().sum())
                                 : layer == Layer::dipole ? rows
-                                                         : perimeter;
+                                                         : perimeter_bound(mesh);
       eps = accuracy.absolute_tolerance() / std::max(norm_bound, std::numeric_limits<double>::min());
     }
     tolerance_ = std::clamp(0.75 * eps, 4e-15, 1e-3);
@@ -39,7 +36,7 @@ class QuadratureBudget {
   void count_rounding(const bem::FunctionSpace& space, Layer layer) {
     const bem::Mesh& mesh = space.mesh();
     for (Index i = 0; i < mesh.size() && space.degree() == 1 && layer != Layer::hypersingular; ++i) {
-      const double length = longest_side(mesh.corner(i, 0), mesh.corner(i, 1), mesh.corner(i, 2));
+      const double length = longest_side(mesh, i);
       rounding_ =
           std::hypot(rounding_, epsilon<double> / 4 * square(length) * (layer == Layer::single ? length : 1));
     }
@@ -61,6 +58,12 @@ class QuadratureBudget {
   }
 
  private:
+  static double perimeter_bound(const bem::Mesh& mesh) {
+    double total = 0;
+    for (Index i = 0; i < mesh.size(); ++i) total += 3 * longest_side(mesh, i);
+    return total;
+  }
+
   Accuracy accuracy_;
   double tolerance_;
   double rounding_ = 0;

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <map>
+#include <numeric>
 #include <vector>
 
 #include "tessera/bem/function_space.hpp"
@@ -22,12 +23,14 @@ inline std::array<std::array<double, 3>, 3> sorted_corners(const bem::Mesh& mesh
 
 /// For each triangle of `mesh`, the one of `other` with the same corners, or -1.
 inline std::vector<Index> matching_faces(const bem::Mesh& mesh, const bem::Mesh& other) {
+  std::vector<Index> result(to_size(mesh.size()));
+  std::iota(result.begin(), result.end(), Index{0});
+  if (are_equal(mesh, other)) return result;
   std::map<std::array<std::array<double, 3>, 3>, Index> faces;
   for (Index f = 0; f < other.size(); ++f) faces.emplace(sorted_corners(other, f), f);
-  std::vector<Index> result;
-  for (Index e = 0; e < mesh.size(); ++e) {
-    const auto match = faces.find(sorted_corners(mesh, e));
-    result.push_back(match == faces.end() ? -1 : match->second);
+  for (Index& face : result) {
+    const auto match = faces.find(sorted_corners(mesh, face));
+    face = match == faces.end() ? -1 : match->second;
   }
   return result;
 }
@@ -59,8 +62,7 @@ inline Eigen::SparseMatrix<double> mass_matrix(const FunctionSpace& test, const 
   if (entries.empty() && test.size() > 0 && trial.size() > 0) {
     throw InvalidArgument(
         "the meshes of the two spaces have no triangle in common; a mass matrix needs one mesh, or two that "
-        "share "
-        "triangles");
+        "share triangles");
   }
   Eigen::SparseMatrix<double> result(test.size(), trial.size());
   result.setFromTriplets(entries.begin(), entries.end());

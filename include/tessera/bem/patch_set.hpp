@@ -34,11 +34,14 @@ struct Ball {
   }
 };
 
+inline double longest_side(const bem::Mesh& mesh, Index face) {
+  return longest_side(mesh.corner(face, 0), mesh.corner(face, 1), mesh.corner(face, 2));
+}
+
 /// A power of two near the largest triangle. Lengths in that unit keep their high powers within range.
 inline double length_unit(const bem::Mesh& mesh) {
   double longest = 0;
-  for (Index i = 0; i < mesh.size(); ++i)
-    longest = std::max(longest, longest_side(mesh.corner(i, 0), mesh.corner(i, 1), mesh.corner(i, 2)));
+  for (Index i = 0; i < mesh.size(); ++i) longest = std::max(longest, longest_side(mesh, i));
   return longest > 0 ? std::ldexp(1.0, std::ilogb(longest)) : 0;
 }
 

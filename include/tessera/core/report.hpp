@@ -29,11 +29,15 @@ inline double allowed_error(const Accuracy& accuracy, double norm) {
   return std::max(accuracy.relative_tolerance() * norm, accuracy.absolute_tolerance());
 }
 
-/// The report on a result of norm `norm`. One that cancelled to less than its error has relative error 1.
+/// A result that cancelled to less than its error has relative error 1.
+inline double relative_error(double error, double norm) {
+  return error > 0 ? error / std::max(norm, error) : 0;
+}
+
+/// The report on a result of norm `norm`.
 inline Report make_report(const Accuracy& accuracy, double norm, double error, double floor) {
-  const auto relative = [&](double value) { return value > 0 ? value / std::max(norm, value) : 0.0; };
   const double allowed = allowed_error(accuracy, norm);
-  return {relative(error), error, relative(floor),
+  return {relative_error(error, norm), error, relative_error(floor, norm),
           accuracy.mode() == Accuracy::Mode::rank || error <= allowed};
 }
 

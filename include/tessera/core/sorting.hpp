@@ -1,4 +1,4 @@
-// Indices in the order of their weights.
+// Indices in the order of their weights, and items in the order of their groups.
 #pragma once
 
 #include <algorithm>
@@ -28,6 +28,17 @@ struct Keyed {
   Eigen::VectorX<Index> order(count);
   for (Index i = 0; i < count; ++i) order[i] = entries[to_size(i)].index;
   return order;
+}
+
+/// Copies `count` items to `sorted` by rising `group`, which is below `groups`. Within a group they keep
+/// their order. Returns where each group starts, and then `count`.
+template <class Item>
+List<Index> sort_into_groups(const Item* items, Index count, Index Item::*group, Index groups, Item* sorted) {
+  List<Index> starts(to_size(groups) + 1);
+  for (Index k = 0; k < count; ++k) ++starts[to_size(items[k].*group)];
+  for (std::size_t g = 1; g < starts.size(); ++g) starts[g] += starts[g - 1];
+  for (Index k = count; k-- > 0;) sorted[--starts[to_size(items[k].*group)]] = items[k];
+  return starts;
 }
 
 }  // namespace tessera::detail

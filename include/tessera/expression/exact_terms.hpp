@@ -62,8 +62,7 @@ template <class Scalar>
     has_one_mode = has_one_mode && result.accuracy.value_or(*term.accuracy).mode() == term.accuracy->mode();
     result.accuracy = term.accuracy;
   }
-  const double error = report.absolute_error;
-  report.error = error > 0 ? error / std::max(result.root.summary().norm, error) : 0;
+  report.error = relative_error(report.absolute_error, result.root.summary().norm);
   if (!result.accuracy) return;
   result.accuracy = has_one_mode ? loosest_accuracy(terms)
                                  : Accuracy::normwise(std::max(report.error, 16 * epsilon<Scalar>));
