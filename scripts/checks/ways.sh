@@ -71,6 +71,22 @@ with_pkg_config_and_blas() {
   by_hand "clang++ -std=c++17 -O1 -ffast-math -DEIGEN_USE_BLAS $found" "-lopenblas -pthread"
 }
 
+# A project that was written for an earlier version finds this one. One that needs a later version does not.
+with_versions() {
+  install_and_move
+  # shellcheck disable=SC2016
+  printf '%s\n' 'cmake_minimum_required(VERSION 3.21)' 'project(app CXX)' 'find_package(tessera ${WANTED} REQUIRED)' \
+    'file(WRITE ${CMAKE_BINARY_DIR}/found ${tessera_VERSION})' >CMakeLists.txt
+  local version asked ask=(cmake -S . -B build -DCMAKE_PREFIX_PATH="$PWD/moved" -DTESSERA_USE_MPI=OFF -DTESSERA_USE_OPENMP=OFF)
+  version=$(PKG_CONFIG_PATH=$PWD/moved/share/pkgconfig pkg-config --modversion 'tessera > 0.1.0')
+  for asked in 0.1 0.1.0 "$version;EXACT"; do
+    "${ask[@]}" -DWANTED="$asked"
+    [[ $(<build/found) == "$version" ]]
+  done
+  fails_with 'requested version "99"' "${ask[@]}" -DWANTED=99
+  echo "$version serves those who ask for 0.1"
+}
+
 # one_message WORD STATEMENT: a wrong shape must give one error, and that one must be ours.
 one_message() {
   printf '#include <tessera/tessera.hpp>\nint main() { auto x = Eigen::MatrixXd(9, 2); auto eps = tessera::Accuracy::rank(1); %s }\n' "$2" >wrong.cpp
@@ -90,5 +106,6 @@ check usual pkg-config-blas with_pkg_config_and_blas
 # With AVX-512, GCC 12 warns about its own intrinsics wherever Eigen uses them.
 check quick bare-native-out-of-memory by_hand "g++ -std=c++17 -O2 -march=native -Wno-maybe-uninitialized -fopenmp $includes" \
   "" "env OMP_NUM_THREADS=2" memory
+check quick earlier-version with_versions
 check quick wrong-kernel one_message kernel 'tessera::assemble(x, [](int) { return 1.0; }, eps);'
 check quick wrong-compressor one_message compressor 'tessera::HMatrix<double> a; tessera::multiply<int>(a, a, eps);'
