@@ -5,6 +5,7 @@ foreach(name assembly boundary meshes paper peer scaling)
   target_link_libraries(${name} PRIVATE benchmark::benchmark)
 endforeach()
 
+tessera_add_program(levels levels.cpp)
 tessera_add_program(systems systems.cpp)
 
 find_path(HMAT_INCLUDE_DIR hmat/hmat.h)

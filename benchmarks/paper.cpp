@@ -1,16 +1,18 @@
 // The experiment of Dölz, Harbrecht and Multerer. A benchmark is named
-// problem/truncation/algorithm/compressor/n.
+// problem/truncation/algorithm/compressor/n. The one named problem/truncation/operands/n only assembles, and
+// problem/truncation/new/default/n/in_parts never holds more than a part of the result.
 //
-// Products run on one thread. Assembly and the error estimates, which are not timed, use all.
+// Products run on one thread. Assembly and the error estimates use all.
 #include <benchmark/benchmark.h>
-#include <sys/resource.h>
 
 #include <cstdlib>
 #include <functional>
+#include <new>
 #include <string>
 #include <tuple>
 #include <vector>
 
+#include "product_in_parts.hpp"
 #include "runner.hpp"
 #include "sphere_galerkin.hpp"
 
@@ -92,6 +94,23 @@ Index overlay_limit() {
   return value == nullptr ? 6144 : std::stol(value);
 }
 
+void assemble_operands(benchmark::State& state, const Case& wanted) {
+  while (state.KeepRunning()) state.SetIterationTime(bench::seconds([&] { operands(wanted); }));
+}
+
+/// `image` is the result times `x`.
+void describe(benchmark::State& state, const Case& wanted, const Eigen::MatrixXd& x,
+              const Eigen::MatrixXd& image, Index max_rank, std::size_t bytes) {
+  const auto& [a, b] = operands(wanted);
+  const Eigen::MatrixXd exact = a * (b * x);
+  state.counters["error"] = (image - exact).norm() / exact.norm();
+  state.counters["max_rank"] = static_cast<double>(max_rank);
+  state.counters["bytes"] = static_cast<double>(bytes);
+  state.counters["operand_bytes"] =
+      static_cast<double>(a.bytes() + (wanted.problem == Problem::exponential ? b.bytes() : 0));
+  state.counters["process_peak_bytes"] = bench::memory("VmHWM:");
+}
+
 void measure(benchmark::State& state, const Case& wanted, const Multiply& multiply) {
   const auto& [a, b] = operands(wanted);
   Matrix c;
@@ -99,25 +118,51 @@ void measure(benchmark::State& state, const Case& wanted, const Multiply& multip
     c = Matrix();
     c = multiply(a, b, wanted.accuracy());
   }
-  state.counters["error"] = tessera::estimate_error(c, a * b);
   state.counters["reported_error"] = c.report().error;
   state.counters["met"] = c.report().met ? 1 : 0;
   if (c.rows() <= overlay_limit()) state.counters["subspace_error"] = subspace_norm(a * b - c) / c.norm();
-  state.counters["max_rank"] = static_cast<double>(c.max_rank());
-  state.counters["bytes"] = static_cast<double>(c.bytes());
-  state.counters["operand_bytes"] =
-      static_cast<double>(a.bytes() + (wanted.problem == Problem::exponential ? b.bytes() : 0));
-  rusage usage{};
-  getrusage(RUSAGE_SELF, &usage);
-  state.counters["process_peak_bytes"] = 1024.0 * static_cast<double>(usage.ru_maxrss);
+  const Eigen::MatrixXd x = bench::probes(c.cols());
+  describe(state, wanted, x, c * x, c.max_rank(), c.bytes());
+}
+
+/// The default product in its 16 blocks on level 2. Each meets the probes before it is dropped, and the clock
+/// stops for that.
+void measure_in_parts(benchmark::State& state, const Case& wanted) {
+  namespace detail = tessera::detail;
+  const auto& [a, b] = operands(wanted);
+  const Eigen::MatrixXd x = bench::probes(b.cols());
+  Eigen::MatrixXd image = Eigen::MatrixXd::Zero(a.rows(), x.cols());
+  Index max_rank = 0;
+  std::size_t bytes = 0;
+  const auto probe = [&](int /*level*/, const bench::ProductInParts::Part& part) {
+    state.PauseTiming();
+    using Panel = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+    const auto all = Eigen::seqN(0, x.cols());
+    const Panel in = x(part.col().indices(), all);
+    Panel out(part.row().size(), x.cols());
+    detail::assign_applied(detail::View<double>::by_rows(out.data(), out.rows(), out.cols()), 1.0, part,
+                           detail::View<const double>::by_rows(in.data(), in.rows(), in.cols()));
+    image(part.row().indices(), all) += out;
+    max_rank = std::max(max_rank, part.summary().max_rank);
+    bytes += part.summary().bytes;
+    state.ResumeTiming();
+  };
+  while (state.KeepRunning()) bench::ProductInParts{2, probe}.run(a, b, wanted.accuracy());
+  state.counters["in_parts"] = 1;
+  describe(state, wanted, x, image, max_rank, bytes);
 }
 
 void register_case(const Case& wanted) {
+  const auto name = [&](const std::string& what) {
+    return std::string(bench::name_of(wanted.problem)) + (wanted.fixed_rank ? "/rank16/" : "/eps1e-12/") +
+           what + "/" + std::to_string(Index{6} << (2 * wanted.level));
+  };
+  bench::add_once(name("operands"), assemble_operands, wanted);
+  benchmark::RegisterBenchmark((name("new/default") + "/in_parts").c_str(), measure_in_parts, wanted)
+      ->Unit(benchmark::kSecond)
+      ->Iterations(1);
   for (const Configuration& entry : configurations()) {
-    const std::string name = std::string(bench::name_of(wanted.problem)) +
-                             (wanted.fixed_rank ? "/rank16/" : "/eps1e-12/") + entry.name + "/" +
-                             std::to_string(Index{6} << (2 * wanted.level));
-    benchmark::RegisterBenchmark(name.c_str(), measure, wanted, entry.multiply)
+    benchmark::RegisterBenchmark(name(entry.name).c_str(), measure, wanted, entry.multiply)
         ->Unit(benchmark::kSecond)
         ->MinTime(0.02);
   }
@@ -131,5 +176,9 @@ int main(int argc, char** argv) {
       for (const bool fixed_rank : {true, false}) register_case({problem, fixed_rank, level});
     }
   }
-  return bench::run_all(argc, argv);
+  try {
+    return bench::run_all(argc, argv);
+  } catch (const std::bad_alloc&) {
+    return 3;  // By this, scripts/reproduce tells a lack of memory from a fault.
+  }
 }
