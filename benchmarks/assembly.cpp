@@ -101,12 +101,12 @@ int main(int argc, char** argv) {
   bench::add_once("smooth/single_layer", workload, Problem::single_layer, false, 6);
   bench::add_once("smooth/exponential", workload, Problem::exponential, false, 6);
   bench::add_once("smooth/exponential_times_x", workload, Problem::exponential, true, 6);
-  bench::add_once("smooth/support_0.1", compact_support, 0.1);
-  bench::add_once("smooth/support_0.3", compact_support, 0.3);
-  bench::add_once("smooth/cube_double_layer", cube_double_layer, 0.0);
-  bench::add_once("smooth/cube_double_layer_plus_half", cube_double_layer, 0.5);
-  bench::add_once("rough/city_block", rough, city_block);
-  bench::add_once("rough/one_sided", rough, one_sided);
+  bench::add_once("smooth/Wendland,_radius_0.1", compact_support, 0.1);
+  bench::add_once("smooth/Wendland,_radius_0.3", compact_support, 0.3);
+  bench::add_once("smooth/double_layer_of_a_cube", cube_double_layer, 0.0);
+  bench::add_once("smooth/the_same_plus_a_half", cube_double_layer, 0.5);
+  bench::add_once("rough/exponential_in_the_1-norm", rough, city_block);
+  bench::add_once("rough/one-sided", rough, one_sided);
   bench::add_once("rough/cut_off", rough, cut_off);
   bench::add_once("rough/periodic", rough, periodic);
   bench::add_once("rough/anisotropic", rough, anisotropic);

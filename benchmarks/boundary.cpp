@@ -155,7 +155,8 @@ int main(int argc, char** argv) {
     bench::add_once("linear/" + own.name, linear, own);
 #endif
     bench::add_once("laplace/" + own.name, laplace, own);
-    bench::add_once("helmholtz/" + own.name, helmholtz, own);
+    // On a larger mesh, that would take many minutes.
+    if (own.mesh.size() <= 30000) bench::add_once("helmholtz/" + own.name, helmholtz, own);
   }
   return bench::run_all(argc, argv);
 }

@@ -1,54 +1,22 @@
-// Boundary elements on the mesh that TESSERA_MESH names, or on a sphere, and the cost of reading files.
+// The time and the peak memory of reading mesh files.
 #include <benchmark/benchmark.h>
 #include <malloc.h>
 
-#include <Eigen/IterativeLinearSolvers>
+#include <filesystem>
 #include <fstream>
-#include <iostream>
+#include <random>
 #include <string>
 #include <tessera/bem.hpp>
-#include <unsupported/Eigen/IterativeSolvers>
 
 #include "runner.hpp"
-#include "work_meter.hpp"
 #include "workload.hpp"
 
 namespace {
 
 using bench::Index;
 using bench::memory;
-using bench::on_threads;
 using bench::seconds;
-using tessera::Accuracy;
 using tessera::bem::Mesh;
-using Matrix = tessera::HMatrix<double>;
-
-/// On one thread: assembly against the square, and GMRES with a coarse LU as its preconditioner.
-void single_layer(benchmark::State& state, bool small) {
-  const char* path = std::getenv("TESSERA_MESH");
-  const Mesh mesh =
-      small || path == nullptr ? tessera::bem::sphere(small ? 2 : 5) : tessera::bem::read_mesh(path);
-  const Accuracy accuracy = Accuracy::relative(1e-6);
-  while (state.KeepRunning()) {
-    Matrix v;
-    const double assembly = seconds([&] { v = tessera::bem::single_layer(mesh, accuracy, on_threads(1)); });
-    const bench::WorkMeter meter;
-    const double square = seconds([&] { multiply(v, v, accuracy, on_threads(1)); });
-    state.counters["square_GFlop_per_s"] = meter.flops() / square / 1e9;
-    state.SetIterationTime(assembly);
-    state.counters["triangles"] = static_cast<double>(mesh.size());
-    state.counters["square_s"] = square;
-    state.counters["assembly_over_square"] = assembly / square;
-
-    Eigen::GMRES<Matrix, tessera::Preconditioner<double>> gmres;
-    gmres.preconditioner().use(lu(v, Accuracy::relative(1e-2)));
-    gmres.setTolerance(1e-8).compute(v);
-    const Eigen::VectorXd b = bench::probes(mesh.size(), 1);
-    const Eigen::VectorXd x = gmres.solve(b);
-    state.counters["gmres_iterations"] = static_cast<double>(gmres.iterations());
-    state.counters["gmres_residual"] = (v * x - b).norm() / b.norm();
-  }
-}
 
 void write_mesh(const Mesh& mesh, const std::filesystem::path& path) {
   std::ofstream out(path);
@@ -96,9 +64,7 @@ void reading(benchmark::State& state, const std::string& extension, Index divisi
 }  // namespace
 
 int main(int argc, char** argv) {
-  bench::add_once("smoke/single_layer", single_layer, true);
-  bench::add_once("smoke/read", reading, ".msh", 10);
-  bench::add_once("single_layer", single_layer, false);
+  bench::add_once("smoke/read/msh/1200", reading, ".msh", 10);
   for (const std::string format : {"msh", "stl", "obj"}) {
     for (const Index divisions : {92, 289}) {
       bench::add_once("read/" + format + "/" + std::to_string(12 * divisions * divisions), reading,

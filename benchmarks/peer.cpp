@@ -4,18 +4,16 @@
 #include <benchmark/benchmark.h>
 
 #include <algorithm>
-
 #include <functional>
-
 #include <optional>
 #include <string>
 #include <thread>
 
 #include "runner.hpp"
+#include "work_meter.hpp"
 #include "workload.hpp"
 #ifdef TESSERA_HAS_PEER
 #include "hmat_oss.hpp"
-#include "work_meter.hpp"
 #endif
 
 namespace {
@@ -269,9 +267,10 @@ void symmetry(benchmark::State& state, int level, double eps) {
 }  // namespace
 
 int main(int argc, char** argv) {
-  bench::add_once("smoke/product", product, Problem::exponential, 3, 1e-6);
-  bench::add_once("smoke/lu", lu, 3, 1e-6);
-  bench::add_once("smoke/assembly", assembly, 3, 1e-6);
+  bench::add_once("smoke/product/exponential/384/1e-6", product, Problem::exponential, 3, 1e-6);
+  bench::add_once("smoke/lu/single_layer/384/1e-6", lu, 3, 1e-6);
+  bench::add_once("smoke/assembly/single_layer/384/1e-6", assembly, 3, 1e-6);
+  bench::add_once("smoke/symmetry", symmetry, 3, 1e-6);
   bench::add_once("smoke/machine", machine, 200);
   bench::add_once("machine/dgemm", machine, 3000);
   bench::add_once("product/single_layer/24576/1e-6", product, Problem::single_layer, 6, 1e-6);

@@ -23,7 +23,7 @@ using tessera::Index;
 template <class Scalar>
 using Kernel = std::function<Scalar(Index, Index)>;
 
-/// Times the square of one matrix. A second operand would not fit beside the largest in 24 GB.
+/// Times the square of one matrix.
 template <class Scalar>
 void square(benchmark::State& state, const Eigen::MatrixXd& points, const Kernel<Scalar>& kernel,
             const Accuracy& accuracy) {
@@ -83,13 +83,10 @@ Eigen::MatrixXd on_helix(Index count) {
   return points;
 }
 
-/// Beside Eigen's dense product, on entries that are random or smooth.
-void against_dense(benchmark::State& state, Index n, bool smooth) {
+/// Beside Eigen's dense product, on random entries.
+void against_dense(benchmark::State& state, Index n) {
   const Eigen::MatrixXd points = in_cube(n, 2);
-  const Eigen::MatrixXd dense =
-      !smooth ? bench::probes(n, n) : Eigen::MatrixXd::NullaryExpr(n, n, [&](Index i, Index j) {
-        return std::exp(-(points.row(i) - points.row(j)).norm());
-      });
+  const Eigen::MatrixXd dense = bench::probes(n, n);
   const Accuracy accuracy = Accuracy::relative(1e-8);
   const HMatrix<double> a =
       assemble(points, Kernel<double>([&](Index i, Index j) { return dense(i, j); }), accuracy);
@@ -110,21 +107,19 @@ void against_dense(benchmark::State& state, Index n, bool smooth) {
 }  // namespace
 
 int main(int argc, char** argv) {
-  bench::add_once("smoke/growth", growth, 3);
-  bench::add_once("smoke/dense", against_dense, 64, false);
+  bench::add_once("smoke/growth/384", growth, 3);
+  bench::add_once("smoke/dense/64", against_dense, 64);
   for (const int level : {6, 7, 8})
     bench::add_once("growth/" + std::to_string(6 << (2 * level)), growth, level);
   bench::add_once("case/double/1e-4", sphere<double>, 6, Accuracy::relative(1e-4));
   bench::add_once("case/float/1e-4", sphere<float>, 6, Accuracy::relative(1e-4));
-  bench::add_once("case/complex double/1e-4", sphere<std::complex<double>>, 6, Accuracy::relative(1e-4));
+  bench::add_once("case/complex/1e-4", sphere<std::complex<double>>, 6, Accuracy::relative(1e-4));
   bench::add_once("case/double/1e-3", sphere<double>, 6, Accuracy::relative(1e-3));
-  bench::add_once("case/double/normwise 1e-6", sphere<double>, 6, Accuracy::normwise(1e-6));
+  bench::add_once("case/normwise/1e-6", sphere<double>, 6, Accuracy::normwise(1e-6));
   bench::add_once("case/plane/1e-6", cloud, in_cube(24576, 2));
-  bench::add_once("case/volume/1e-6", cloud, in_cube(12288, 3));
+  bench::add_once("case/volume, n = 12,288/1e-6", cloud, in_cube(12288, 3));
   bench::add_once("case/curve/1e-6", cloud, on_helix(24576));
-  for (const Index n : {8, 16, 32, 64, 256, 1024, 3000}) {
-    bench::add_once("dense/random/" + std::to_string(n), against_dense, n, false);
-    if (n <= 1024) bench::add_once("dense/smooth/" + std::to_string(n), against_dense, n, true);
-  }
+  for (const Index n : {8, 16, 32, 64, 256, 1024, 3000})
+    bench::add_once("dense/" + std::to_string(n), against_dense, n);
   return bench::run_all(argc, argv);
 }

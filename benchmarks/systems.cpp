@@ -182,7 +182,7 @@ int main(int argc, char** argv) {
         "\n| problem | n | `solve`, s | iterations | LU at 1e-8, s | LU / `solve` | best by hand, s | "
         "`solve` / best "
         "|\n|---|---|---|---|---|---|---|---|\n");
-    is_right = compare_on("sphere", bem::sphere(smoke ? 1 : 4)) && is_right;
+    is_right = compare_on("Sphere", bem::sphere(smoke ? 1 : 4)) && is_right;
     for (std::size_t k = 0; k < meshes.size(); ++k)
       is_right = compare_on(std::filesystem::path(paths[k]).stem().string(), meshes[k]) && is_right;
     if (!is_right) std::fputs("error: a result is wrong\n", stderr);

@@ -5,14 +5,16 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from cells import error, title
+
 
 def cases(path: str, kind: str) -> dict[str, dict[str, Any]]:
     runs = json.loads(Path(path).read_text(encoding="utf-8"))["benchmarks"]
     return {run["name"].split("/")[1]: run for run in runs if run["name"].startswith(kind)}
 
 
-def error(run: dict[str, Any]) -> str:
-    return f"{run['error']:.1e}" + ("" if run["met"] else ", not met")
+def outcome(run: dict[str, Any]) -> str:
+    return error(run["error"]) + ("" if run["met"] else ", not met")
 
 
 def main() -> None:
@@ -24,12 +26,13 @@ def main() -> None:
             f"{run[field] / unit:.3g} ({run[field] / earlier[name][field]:.2f})"
             for field, unit in [("entries", 1e6), ("bytes", 1e6), ("real_time", 1)]
         ]
-        print(f"| {name} | {' | '.join(cells)} | {error(run)} |")
+        print(f"| {title(name)} | {' | '.join(cells)} | {outcome(run)} |")
     print("\n| rough kernel | million entries | MB | seconds | over the dense fill | error |")
     print("|---|---|---|---|---|---|")
     for name, run in cases(sys.argv[2], "rough").items():
         sizes = f"{run['entries'] / 1e6:.3g} | {run['bytes'] / 1e6:.3g}"
-        print(f"| {name} | {sizes} | {run['real_time']:.3g} | {run['over_dense_fill']:.2f} | {error(run)} |")
+        times = f"{run['real_time']:.3g} | {run['over_dense_fill']:.2f}"
+        print(f"| {title(name)} | {sizes} | {times} | {outcome(run)} |")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from cells import error, title
+
 OPERATORS = {
     "laplace": {"V": "Laplace V", "K": "Laplace K"},
     "helmholtz": {"Vk": "Helmholtz V", "combined": "Combined field"},
@@ -18,14 +20,17 @@ def cases(program: str, kind: str) -> dict[str, dict[str, Any]]:
 
 
 def main() -> None:
-    print("| operator | mesh | seconds | times as fast | error | earlier error |\n|---|---|---|---|---|---|")
+    head = ["operator", "mesh", "seconds", "error"]
+    head += ["times as fast as 0.1.0", "error of 0.1.0"] if cases("earlier", "*") else []
+    print(f"| {' | '.join(head)} |\n{'|---' * len(head)}|")
     for kind, operators in OPERATORS.items():
         earlier = cases("earlier", kind)
-        for key, title in operators.items():
+        for key, name in operators.items():
             for mesh, run in cases("current", kind).items():
-                time, error = run[f"{key}_s"], f"{key}_error"
-                speed = f"{time:.3g} | {earlier[mesh][f'{key}_s'] / time:.1f}"
-                print(f"| {title} | {mesh} | {speed} | {run[error]:.1e} | {earlier[mesh][error]:.1e} |")
+                cells = [name, title(mesh), f"{run[f'{key}_s']:.3g}", error(run[f"{key}_error"])]
+                if old := earlier.get(mesh):
+                    cells += [f"{old[f'{key}_s'] / run[f'{key}_s']:.1f}", error(old[f"{key}_error"])]
+                print(f"| {' | '.join(cells)} |")
     print("\nLinear spaces, in seconds. In brackets, the ratio to constants.\n")
     print("| mesh | V | K | W |\n|---|---|---|---|")
     constants = cases("current", "laplace")
@@ -34,7 +39,7 @@ def main() -> None:
             f"{run[key]:.3g}" + (f" ({run[key] / constants[mesh][key]:.1f})" if key in constants.get(mesh, {}) else "")
             for key in ["V_s", "K_s", "W_s"]
         ]
-        print(f"| {mesh} | {' | '.join(cells)} |")
+        print(f"| {title(mesh)} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,11 @@
-"""Prints one table of scripts/benchmark-precision, from lines of the form: version operation_quantity number."""
+"""Prints one table of scripts/benchmark-precision, from lines of the form: version operation_quantity number.
+
+It also appends the gains, as the rest of a row, to the file that its argument names.
+"""
 
 import sys
+
+from cells import error
 
 TITLES = {
     "assembly": "Assembly",
@@ -27,13 +32,18 @@ def main() -> None:
         return f"{earlier / unit:.4g}, {current / unit:.4g} ({earlier / current:.2f})"
 
     def errors(name: str) -> str:
-        return ", ".join(f"{best[version, name]:.1e}" for version in ("earlier", "current") if (version, name) in best)
+        return ", ".join(error(best[version, name]) for version in ("earlier", "current") if (version, name) in best)
 
     print("Pairs are version 0.1.0, then this tree. In brackets, the gain.\n")
     print("| operation | ms | result, MB | peak, MB | measured error | reported error |\n|---|---|---|---|---|---|")
     for name, title in TITLES.items():
         cells = [cell(f"{name}_time", 1e-3), cell(f"{name}_bytes", 1e6), cell(f"{name}_peak", 1e6)]
         print("| " + " | ".join([title, *cells, errors(f"{name}_measured"), errors(f"{name}_reported")]) + " |")
+    timed = ("assembly", "apply1", "apply4", "apply16", "product", "lu")
+    with open(sys.argv[1], "a", encoding="utf-8") as gains:
+        for name in ("assembly_bytes", *(f"{operation}_time" for operation in timed)):
+            gains.write(f" {best['earlier', name] / best['current', name]:.2f} |")
+        gains.write("\n")
 
 
 if __name__ == "__main__":

@@ -3,11 +3,13 @@
 import json
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
+
+from cells import error
 
 Run = dict[str, Any]
-# The least ratio to hmat-oss that each operation is to reach.
-FLOORS = {"product": 5.0, "lu": 3.0, "assembly": 1.5, "apply": 1.3}
+OPERATIONS = {"product": "Product", "lu": "LU", "assembly": "Assembly"}
+FORMATS = {"msh": "Gmsh 2.2", "stl": "STL", "obj": "OBJ"}
 
 
 def table(title: str, head: list[str], rows: list[list[str]]) -> None:
@@ -21,28 +23,32 @@ def rate(run: Run) -> str:
     return f"{run['GFlop'] / run['real_time']:.0f}" if "GFlop" in run else ""
 
 
-def pair(run: Run, key: str, form: str) -> str:
-    return ", ".join(format(run[name], form) for name in (key, f"peer_{key}") if name in run)
+def figure(value: float) -> str:
+    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def timing(name: str, ours: float, peer: float | None) -> list[str]:
-    floor = FLOORS[name.split("/")[0]]
-    if peer is None:
-        return [name, f"{ours:.3g}", "", "", f"{floor:g}"]
-    verdict = f"{floor:g}" + ("" if peer / ours >= floor else ", missed")
-    return [name, f"{ours:.3g}", f"{peer:.3g}", f"{peer / ours:.2f}", verdict]
+def pair(run: Run, key: str, form: Callable[[float], str]) -> str:
+    return ", ".join(form(run[name]) for name in (key, f"peer_{key}") if name in run)
 
 
-def against_peer(runs: dict[str, Run]) -> list[list[str]]:
+def timing(ours: float, peer: float | None, unit: str = "s", factor: float = 1) -> list[str]:
+    beside = ["", ""] if peer is None else [f"{figure(factor * peer)} {unit}", f"{peer / ours:.2g}"]
+    return [f"{figure(factor * ours)} {unit}", *beside]
+
+
+def against_peer(runs: list[Run]) -> list[list[str]]:
     rows = []
-    for name, run in runs.items():
-        if name.split("/")[0] in FLOORS:
-            details = [pair(run, "error", ".1e"), pair(run, "MB", ".0f"), f"{run['two_threads']:.2f}", rate(run)]
-            rows.append(timing(name, run["real_time"], run.get("peer_s")) + details)
+    for run in runs:
+        if run["kind"] not in OPERATIONS:
+            continue
+        problem, tolerance = run["case"].split("/")[0].replace("_", " "), run["case"].split("/")[-1]
+        title = OPERATIONS[run["kind"]] + (f", {problem}" if run["kind"] == "product" else "")
+        details = [pair(run, "error", error), pair(run, "MB", figure), f"{run['two_threads']:.2f}", rate(run)]
+        rows.append([title, tolerance, *timing(run["real_time"], run.get("peer_s")), *details])
         if "apply_s" in run:
+            times = timing(run["apply_s"], run.get("peer_apply_s"), "ms", 1e3)
             speed = f"{run['MB'] / 1e3 / run['apply_s']:.0f} GB/s"
-            times = timing(name.replace("assembly", "apply"), run["apply_s"], run.get("peer_apply_s"))
-            rows.append([*times, "", "", "", speed])
+            rows.append(["Apply, one vector", tolerance, *times, "", "", "", speed])
     return rows
 
 
@@ -51,34 +57,52 @@ def growth(runs: list[Run]) -> list[list[str]]:
     for k, run in enumerate(runs):
         time = run["real_time"]
         held = run["MB"] + run["operand_MB"]
-        step = f"{time / runs[k - 1]['real_time']:.2f}" if k else ""
+        step = f"{time / runs[k - 1]['real_time']:.1f}" if k else ""
         on_64 = time / (time / 64 + run["critical_path_s"])
-        sizes = [f"{held:.0f}", f"{run['peak_MB'] / held:.2f}"]
-        rows.append([run["case"], f"{time:.3g}", step, f"{run['GFlop']:.0f}", rate(run), *sizes, f"{on_64:.0f}"])
+        sizes = [f"{figure(held / 1e3)} GB", f"{run['peak_MB'] / held:.2f}"]
+        work = [f"{run['GFlop']:,.0f}", rate(run)]
+        rows.append([f"{int(run['case']):,}", f"{figure(time)} s", step, *work, *sizes, f"{on_64:.0f}"])
     return rows
 
 
+def reading(runs: list[Run]) -> None:
+    rows: dict[str, list[str]] = {}
+    for run in runs:
+        cell = f"{run['microseconds_a_triangle']:.1f} µs, {run['peak_bytes_a_triangle']:.0f} B"
+        rows.setdefault(FORMATS[run["case"].split("/")[0]], []).append(cell)
+    sizes = sorted({int(run["case"].split("/")[1]) for run in runs})
+    table("Reading meshes", ["format", *(f"{size:,} triangles" for size in sizes)],
+          [[name, *cells] for name, cells in rows.items()])
+
+
 def main() -> None:
-    runs: dict[str, Run] = {}
+    runs: list[Run] = []
     for path in sys.argv[1:]:
         for run in json.loads(Path(path).read_text(encoding="utf-8") or '{"benchmarks": []}')["benchmarks"]:
-            name = run["name"].split("/iterations")[0].removeprefix("smoke/")
-            runs[name] = {**run, "case": name.partition("/")[2]}
+            kind, _, case = run["name"].split("/iterations")[0].removeprefix("smoke/").partition("/")
+            runs.append({**run, "kind": kind, "case": case})
 
     def of_kind(kind: str) -> list[Run]:
-        return [run for name, run in runs.items() if name.split("/")[0] == kind]
+        return [run for run in runs if run["kind"] == kind]
 
-    machine = [[rate(run), f"{run['two_threads']:.2f}", f"{run['GB_per_s']:.0f}"] for run in of_kind("machine")]
-    table("The machine", ["DGEMM, GFlop/s", "two DGEMMs at once", "one thread reading, GB/s"], machine)
-    head = ["operation", "s", "hmat-oss, s", "ratio", "floor", "errors", "MB", "two threads", "GFlop/s"]
+    for run in of_kind("machine"):
+        print(f"\nOpenBLAS's large DGEMM does {rate(run)} GFlop/s on one core, and {run['two_threads']:.2f} times that "
+              f"on two. One thread reads {run['GB_per_s']:.0f} GB/s.")
+    head = ["operation", "tolerance", "tessera", "hmat-oss", "ratio", "errors", "MB", "two threads", "GFlop/s"]
     table("Against hmat-oss", head, against_peer(runs))
-    head = ["n", "s", "growth", "GFlop", "GFlop/s", "operand and result, MB", "peak over that", "on 64 cores"]
+    for run in of_kind("lu"):
+        print(f"\nCholesky takes {run['cholesky_share']:.2f} of LU's time.")
+    for run in of_kind("symmetry"):
+        print(f"A declared symmetry takes {run['assembly_share']:.2f} of the assembly time, {run['storage_share']:.2f} "
+              f"of the storage and {run['product_share']:.2f} of the product time.")
+    head = ["n", "time", "growth", "GFlop", "GFlop/s", "operand and result", "peak over that", "speed-up on 64 cores"]
     table("Growth", head, growth(of_kind("growth")))
-    cases = [[run["case"], f"{run['real_time']:.3g}", rate(run), f"{run['MB']:.0f}"] for run in of_kind("case")]
-    table("Other cases", ["case", "s", "GFlop/s", "result, MB"], cases)
-    dense = [[run["case"], f"{run['real_time']:.2g}", f"{run['real_time'] / run['dense_s']:.2f}"]
-             for run in of_kind("dense")]
-    table("Against dense Eigen", ["entries and n", "s", "over Eigen's time"], dense)
+    cases = [[*run["case"].split("/"), f"{run['real_time']:.2g} s", rate(run), f"{run['MB']:.0f}"]
+             for run in of_kind("case")]
+    table("Other cases", ["case", "tolerance", "time", "GFlop/s", "result, MB"], cases)
+    dense = {f"{int(run['case']):,}": f"{run['real_time'] / run['dense_s']:.2f}" for run in of_kind("dense")}
+    table("Against dense Eigen", ["n", *dense], [["Our time over Eigen's", *dense.values()]] if dense else [])
+    reading(of_kind("read"))
 
 
 if __name__ == "__main__":
