@@ -1,110 +1,163 @@
-// A model of the distributed product at sizes that no test machine holds.
+// A model of each rank's memory and traffic, at sizes that no test machine holds.
 //
-// The partition, the tiles and each rank's steps are the real ones. The bytes and flops that they stand for
-// are extrapolated from serial products.
+// The trees, the tiles and each rank's schedule are the real ones. The sizes of the tiles and the working
+// memory are carried over from a rehearsal: a smaller problem in one process, on a lattice with as many
+// strips. That has the same cells on the sphere, so their ranks are the same, and their bytes grow with n.
 #pragma once
 
-#include <Eigen/Cholesky>
-#include <algorithm>
+#include <malloc.h>
+
 #include <cmath>
 #include <cstdio>
-#include <tessera/mpi/schedule.hpp>
+#include <fstream>
+#include <numeric>
+#include <string>
+#include <tessera/mpi/tiles.hpp>
 #include <vector>
 
+#include "rank_traffic.hpp"
 #include "work_meter.hpp"
 #include "workload.hpp"
 
 namespace bench {
 
-/// Bytes for each unknown are linear in log n, and so is the root of the flops for each unknown.
-struct Growth {
-  Eigen::Matrix<double, 2, 3> lines;  ///< For an operand, the result and the flops.
-  double flops_per_second = 0;
+namespace detail = tessera::detail;
 
-  explicit Growth(int top_level) {
-    Eigen::Matrix<double, 3, 2> sizes;
-    Eigen::Matrix3d counted;
-    for (int k = 0; k < 3; ++k) {
-      const Workload workload(Problem::single_layer, top_level - 2 + k);
-      const auto n = static_cast<double>(workload.size());
-      const auto a = workload.assemble(false, tessera::Accuracy::relative(1e-6), {});
-      const WorkMeter meter;
-      const auto c = multiply(a, a, a.accuracy(), on_threads(1));
-      flops_per_second = meter.flops() / meter.seconds();
-      sizes.row(k) << 1, std::log2(n);
-      counted.row(k) << static_cast<double>(a.bytes()) / n, static_cast<double>(c.bytes()) / n,
-          std::sqrt(meter.flops() / n);
-    }
-    lines = (sizes.transpose() * sizes).llt().solve(sizes.transpose() * counted);
-  }
-
-  double at(double n, Index which) const { return lines(0, which) + lines(1, which) * std::log2(n); }
-  double operand_bytes(double n) const { return n * at(n, 0); }
-  double result_bytes(double n) const { return n * at(n, 1); }
-  double flops(double n) const { return n * at(n, 2) * at(n, 2); }
-};
-
-/// For each rank: the bytes that it stores, buffers and fetches, and its flops.
-inline Eigen::ArrayX4d model_ranks(const Growth& growth, const tessera::detail::Partition& partition,
-                                   int ranks) {
-  using namespace tessera::detail;
-  const auto n = static_cast<double>(partition.rows()->size());
-  const Layout layout(partition, ranks);
-  const double total = Layout::cost(partition.root());
-  std::vector<std::size_t> sizes;
-  for (const BlockCluster& tile : layout.tiles())
-    sizes.push_back(static_cast<std::size_t>(Layout::cost(tile) / total * growth.operand_bytes(n)));
-  const std::vector<Stock> stocks = {{&layout, &sizes}, {&layout, &sizes}};
-  const std::vector<Use> uses = {{0, false, true, false}, {1, false, false, true}};
-  const std::size_t budget = step_budget(stocks, uses, ranks);
-
-  Eigen::ArrayX4d result = Eigen::ArrayX4d::Zero(ranks, 4);
-  for (int rank = 0; rank < ranks; ++rank) {
-    const std::vector<Step> steps = schedule(layout, stocks, uses, rank, budget);
-    Eigen::Array2d buffers = Eigen::Array2d::Zero();
-    for (std::size_t k = 0; k < steps.size(); ++k) {
-      double share = 0;
-      for (std::size_t tile = steps[k].tiles.first; tile < steps[k].tiles.last; ++tile)
-        share += static_cast<double>(sizes[tile]) / growth.operand_bytes(n);
-      const auto bytes = static_cast<double>(steps[k].bytes);
-      buffers[to_index(k % 2)] = std::max(buffers[to_index(k % 2)], bytes);
-      result(rank, 0) += share * (2 * growth.operand_bytes(n) + growth.result_bytes(n));
-      for (const TileName& name : steps[k].needs) {
-        if (k == 0 || steps[k - 1].needs.count(name) == 0)
-          result(rank, 2) += static_cast<double>(sizes[name.second]);
-      }
-      // Each step forms the terms above its tiles anew, which passes about 20 vectors through all that it
-      // holds.
-      result(rank, 3) += share * growth.flops(n) + 20 * 2 * bytes / sizeof(double);
-    }
-    result(rank, 0) += static_cast<double>(partition.bytes());
-    result(rank, 1) = buffers.sum();
-  }
-  return result;
+inline detail::Partition partition_of(const Workload& workload) {
+  const tessera::ClusterTree tree(workload.points());
+  return detail::Access::partition(tessera::BlockClusterTree(tree, tree));
 }
 
-inline void print_model(int top_level, double unknowns) {
-  const Growth growth(top_level);
-  std::printf("One core does %.0f GFlop/s. Each cell has the mean over the ranks, then the largest.\n\n",
-              growth.flops_per_second / 1e9);
-  std::printf(
-      "| n | operand, GB | serial TFlop | ranks | stored, GB | buffers, GB | fetched, GB | core-seconds "
-      "|\n|---|---|---|---|---|---|---|---|\n");
-  const auto large = static_cast<Index>(std::lround(std::sqrt(unknowns / 6)));
-  for (const auto& [side, counts] :
-       {std::pair(Index{1} << top_level, std::vector{2, 4}), std::pair(large, std::vector{64, 1024})}) {
-    const tessera::ClusterTree tree(Workload(Problem::single_layer, Workload::Side{side}).points());
-    const tessera::BlockClusterTree blocks(tree, tree);
-    const auto n = static_cast<double>(tree.size());
-    for (const int ranks : counts) {
-      const Eigen::ArrayX4d figures = model_ranks(growth, tessera::detail::Access::partition(blocks), ranks);
-      std::printf("| %.0f | %.3g | %.3g | %d |", n, growth.operand_bytes(n) / 1e9, growth.flops(n) / 1e12,
-                  ranks);
-      for (Index k = 0; k < 4; ++k) {
-        const double unit = k < 3 ? 1e9 : growth.flops_per_second;
-        std::printf(" %.3g, %.3g |", figures.col(k).mean() / unit, figures.col(k).maxCoeff() / unit);
+inline tessera::HMatrix<double> single_layer_on(const Workload& workload,
+                                                const detail::Partition& partition) {
+  return tessera::assemble(
+      detail::Access::blocks(partition), [&](Index i, Index j) { return workload.entry(i, j, false); },
+      tessera::Accuracy::relative(1e-6));
+}
+
+template <class Result>
+double block_bytes(const Result& result, const detail::Partition& partition) {
+  return static_cast<double>(result.bytes() - partition.bytes());
+}
+
+/// What serial runs tell, on no lattice.
+struct Growth {
+  double slope = 0;          ///< Each doubling of n adds so many bytes to an operand for each unknown.
+  double product_share = 0;  ///< The bytes of a product over those of an operand.
+  double lu_share = 0;
+
+  explicit Growth(int level) {
+    for (const int own : {level - 1, level}) {
+      const Workload workload(Problem::single_layer, own);
+      const detail::Partition partition = partition_of(workload);
+      const auto a = single_layer_on(workload, partition);
+      const double bytes = block_bytes(a, partition);
+      slope += (own == level ? 0.5 : -0.5) * bytes / static_cast<double>(workload.size());
+      if (own == level) break;
+      product_share = block_bytes(multiply(a, a, a.accuracy()), partition) / bytes;
+      lu_share = block_bytes(lu(a, a.accuracy()), partition) / bytes;
+    }
+  }
+};
+
+struct Rehearsal {
+  double n = 0;
+  double bytes = 0;      ///< Of an operand.
+  double far_bytes = 0;  ///< Of its far cells, for each unit of `Layout::cost`.
+  double workspace = 0;  ///< The memory that making the cells of one strip of a product takes.
+  double flops = 0;      ///< Of the whole product, going by that strip.
+
+  Rehearsal(int level, int ranks) {
+    const Workload workload(Problem::single_layer, level);
+    const detail::Layout layout = detail::matrix_layout(partition_of(workload), ranks);
+    const auto a = single_layer_on(workload, layout.partition());
+    const detail::BlockView<double> whole = detail::Access::data(a).view();
+    n = static_cast<double>(workload.size());
+    bytes = block_bytes(a, layout.partition());
+    double far_cost = 0;
+    std::vector<detail::BlockCluster> strip;
+    layout.root().for_each_cell([&](const detail::LayoutNode& cell) {
+      if (detail::Interval{workload.size() / 3, workload.size() / 3 + 1}.meets(cell.block.row()))
+        strip.push_back(cell.block);
+      if (!cell.block.is_far()) return;
+      far_bytes += static_cast<double>(view_on(whole, cell.block.row(), cell.block.col()).summary().bytes);
+      far_cost += detail::Layout::cost(cell.block);
+    });
+    far_bytes /= std::max(far_cost, 1.0);
+
+    detail::Context context("multiply", layout.partition(), a.accuracy(), {}, 0);
+    malloc_trim(0);
+    // This resets the peak that Linux reports.
+    std::ofstream("/proc/self/clear_refs") << 5;
+    const double before = memory("VmRSS:");
+    const WorkMeter meter;
+    detail::with_threads(1, [&] {
+      for (const detail::BlockCluster& cell : strip) {
+        detail::List<detail::Summand<double>> summands;
+        for (const detail::BlockCluster& inner : strip)
+          summands.push_back(
+              {1, view_on(whole, cell.row(), inner.col()), view_on(whole, inner.col(), cell.col())});
+        detail::evaluate_block<double>({cell.row(), cell.col(), summands}, cell, tessera::Randomized(),
+                                       context);
       }
-      std::printf("\n");
+    });
+    workspace = memory("VmHWM:") - before;
+    flops = meter.flops() * static_cast<double>(strip.size());
+  }
+
+  /// The bytes of each tile of a matrix that has `share` times those of an operand.
+  std::vector<std::size_t> sizes(const detail::Layout& layout, const Growth& growth, double share) const {
+    const auto size = static_cast<double>(layout.partition().rows()->size());
+    Eigen::ArrayXd far_costs = Eigen::ArrayXd::Zero(detail::to_index(layout.tiles().size()));
+    Eigen::ArrayXd other_costs = far_costs;
+    layout.root().for_each_cell([&](const detail::LayoutNode& cell) {
+      for (std::size_t tile = cell.tiles.first; tile < cell.tiles.last; ++tile)
+        (cell.block.is_far() ? far_costs : other_costs)[detail::to_index(tile)] =
+            detail::Layout::cost(layout.tiles()[tile]);
+    });
+    const double rest = size * (bytes / n + growth.slope * std::log2(size / n)) - far_bytes * far_costs.sum();
+    const Eigen::ArrayX<std::size_t> all =
+        (share * (far_bytes * far_costs + rest / other_costs.sum() * other_costs)).cast<std::size_t>();
+    return {all.begin(), all.end()};
+  }
+};
+
+/// Prints one JSON object for the product and one for LU, for each count of ranks.
+inline void print_model(int level, double unknowns, const std::vector<std::string>& counts) {
+  const double program = memory("VmRSS:");
+  const Growth growth(level);
+  const Workload workload(Problem::single_layer, Workload::Side{std::lround(std::sqrt(unknowns / 6))});
+  const detail::Partition partition = partition_of(workload);
+  const auto n = static_cast<double>(workload.size());
+  // The points and their weights, and the trees.
+  const double fixed = program + 4 * sizeof(double) * n + static_cast<double>(partition.bytes());
+  // Seven panels of probes measure the error of the factors, beside the pivots and two copies of their order.
+  const double probes = std::clamp(8 * std::floor(detail::most_probe_numbers / n / 8), 1.0, 16.0);
+  const double vectors = sizeof(double) * n * (7 * probes + 3);
+  for (const std::string& count : counts) {
+    const int ranks = std::stoi(count);
+    const Rehearsal rehearsal(level, ranks);
+    const detail::Layout layout = detail::matrix_layout(partition, ranks);
+    const detail::Layout factors = detail::factor_layout(partition, ranks, false);
+    const std::vector<std::size_t> operand = rehearsal.sizes(layout, growth, 1);
+    const std::vector<std::size_t> product = rehearsal.sizes(layout, growth, growth.product_share);
+    const std::vector<std::size_t> triangles = rehearsal.sizes(factors, growth, growth.lu_share);
+    const double workspace = rehearsal.workspace * n / rehearsal.n;
+    // Three matrices each have a layout, and a summary of each of its nodes.
+    const double trees =
+        fixed + 3 * static_cast<double>(layout.bytes() + layout.node_count() * sizeof(detail::Summary));
+    for (const bool is_lu : {false, true}) {
+      const Traffic traffic = is_lu ? lu_traffic({&layout, &operand}, {&factors, &triangles})
+                                    : product_traffic({&layout, &operand}, {&layout, &product});
+      const Eigen::ArrayXd peak =
+          trees + workspace + traffic.stored + traffic.buffers.max(is_lu ? vectors : 0);
+      std::printf(
+          R"({"operation": "%s", "n": %.0f, "ranks": %d, "trees": %g, "workspace": %g, "stored": %g, )"
+          R"("buffers": %g, "peak": %g, "fetched": %g, "sent": %g, "operand": %g, "rehearsed flops": %g})"
+          "\n",
+          is_lu ? "lu" : "product", n, ranks, trees, workspace, traffic.stored.maxCoeff(),
+          traffic.buffers.maxCoeff(), peak.maxCoeff(), traffic.fetched.maxCoeff(), traffic.sent.maxCoeff(),
+          std::accumulate(operand.begin(), operand.end(), 0.0), rehearsal.flops);
     }
   }
 }

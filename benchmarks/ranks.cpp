@@ -1,9 +1,9 @@
-// The product of the common workload across ranks, each on one thread. scripts/benchmark-mpi starts it.
+// The product and the LU of the common workload across ranks, each on one thread. scripts/benchmark-mpi
+// starts it.
 //
 // Peak memory belongs to a process, so each case is a run of its own:
-//   ranks serial LEVEL     the product without MPI
-//   ranks product LEVEL    the same on all ranks
-//   ranks model LEVEL N    a model for N unknowns, fitted to serial products up to that level
+//   ranks serial|across product|lu LEVEL   without MPI, or on all ranks. Prints one JSON object
+//   ranks model LEVEL N RANKS...           a model for N unknowns, fitted to serial runs up to that level
 #include <iostream>
 #include <string>
 #include <tessera/mpi.hpp>
@@ -16,56 +16,86 @@ namespace {
 
 using bench::Index;
 using bench::Workload;
+using tessera::detail::Access;
+using tessera::detail::message;
 
-double over_ranks(double value, MPI_Op operation) {
-  MPI_Allreduce(MPI_IN_PLACE, &value, 1, MPI_DOUBLE, operation, MPI_COMM_WORLD);
-  return value;
+/// A member of the JSON object: the value of each rank.
+std::string member(const char* name, double own) {
+  std::string values;
+  for (const double value : tessera::detail::Duplicates::of(MPI_COMM_WORLD).gather(std::vector{own}))
+    values += message(values.empty() ? "" : ", ", value);
+  return message('"', name, "\": [", values, "], ");
 }
 
-/// Prints one JSON object, with the largest figure of any rank.
-template <class Assemble, class Describe>
-void measure(const Workload& workload, const Assemble& assemble_kernel, const Describe& bytes_of) {
-  const auto kernel = [&](Index i, Index j) { return workload.entry(i, j, false); };
-  const auto a = assemble_kernel(kernel);
-  const auto b = assemble_kernel(kernel);
+/// What this rank stores of a result, and has fetched for it.
+template <class Serial>
+std::pair<std::size_t, std::size_t> bytes_of(const Serial& result) {
+  return {result.bytes(), 0};
+}
+std::pair<std::size_t, std::size_t> bytes_of(const tessera::mpi::HMatrix<double>& c) {
+  return {c.local_bytes(), tiles_of(Access::data(c)).fetched()};
+}
+std::pair<std::size_t, std::size_t> bytes_of(const tessera::mpi::Factorization<double>& f) {
+  return {f.local_bytes(), tiles_of(Access::data(Access::data(f)).lower.matrix).fetched()};
+}
+
+/// Runs `operation`, and then `error_of` its result.
+template <class Operation, class Error>
+void measure(const Operation& operation, const Error& error_of) {
   MPI_Barrier(MPI_COMM_WORLD);
   const bench::WorkMeter meter;
-  const auto c = multiply(a, b, a.accuracy(), bench::on_threads(1));
-  const double time = over_ranks(meter.seconds(), MPI_MAX);
-  const double flops = over_ranks(meter.flops(), MPI_SUM);
-  const double peak = over_ranks(bench::memory("VmHWM:"), MPI_MAX);
-  const auto [own, fetched] = bytes_of(c);
-  const std::string line =
-      tessera::detail::message(R"({"seconds": )", time, R"(, "flops": )", flops, R"(, "peak": )", peak,
-                               R"(, "stored": )", over_ranks(static_cast<double>(own), MPI_MAX),
-                               R"(, "fetched": )", over_ranks(static_cast<double>(fetched), MPI_MAX),
-                               R"(, "error": )", bench::product_error(a, b, c, workload.size()), "}\n");
+  const auto result = operation();
+  const double seconds = meter.seconds();
+  const double peak = bench::memory("VmHWM:");
+  const auto [stored, fetched] = bytes_of(result);
+  std::string line = member("seconds", seconds);
+  line += member("flops", meter.flops());
+  line += member("peak", peak);
+  line += member("stored", static_cast<double>(stored));
+  line += member("fetched", static_cast<double>(fetched));
+  line += member("whole", static_cast<double>(result.bytes()));
+  line += message(R"("error": [)", error_of(result), "]");
   int rank = 0;
   MPI_Comm_rank(MPI_COMM_WORLD, &rank);
-  if (rank == 0) std::cout << line;
+  if (rank == 0) std::cout << '{' << line << "}\n";
+}
+
+template <class Assemble>
+void measure_on(const Assemble& assemble_operand, bool is_product) {
+  const auto a = assemble_operand();
+  if (is_product) {
+    const auto b = assemble_operand();
+    measure([&] { return multiply(a, b, a.accuracy(), bench::on_threads(1)); },
+            [&](const auto& c) { return bench::product_error(a, b, c, a.rows()); });
+    return;
+  }
+  // The residual for the images of Gaussian vectors, which is about |A - L U| / |A|.
+  measure([&] { return lu(a, a.accuracy(), bench::on_threads(1)); },
+          [&](const auto& f) {
+            const Eigen::MatrixXd image = a * bench::probes(a.rows());
+            return (a * f.solve(image) - image).norm() / image.norm();
+          });
 }
 
 bool run(const std::vector<std::string>& words) {
-  if (words.size() == 3 && words[0] == "model") {
-    bench::print_model(std::stoi(words[1]), std::stod(words[2]));
+  if (words.size() >= 4 && words[0] == "model") {
+    bench::print_model(std::stoi(words[1]), std::stod(words[2]), {words.begin() + 3, words.end()});
     return true;
   }
-  if (words.size() != 2 || (words[0] != "serial" && words[0] != "product")) return false;
-  const Workload workload(bench::Problem::single_layer, std::stoi(words[1]));
+  if (words.size() != 3 || (words[0] != "serial" && words[0] != "across") ||
+      (words[1] != "product" && words[1] != "lu"))
+    return false;
+  const Workload workload(bench::Problem::single_layer, std::stoi(words[2]));
+  const tessera::ClusterTree tree(workload.points());
+  const tessera::BlockClusterTree blocks(tree, tree);
+  const auto kernel = [&](Index i, Index j) { return workload.entry(i, j, false); };
   const auto accuracy = tessera::Accuracy::relative(1e-6);
   const tessera::Options options = bench::on_threads(1);
   if (words[0] == "serial") {
-    measure(
-        workload,
-        [&](const auto& kernel) { return tessera::assemble(workload.points(), kernel, accuracy, options); },
-        [](const auto& c) { return std::pair(c.bytes(), 0); });
+    measure_on([&] { return tessera::assemble(blocks, kernel, accuracy, options); }, words[1] == "product");
   } else {
-    measure(
-        workload,
-        [&](const auto& kernel) {
-          return tessera::mpi::assemble(MPI_COMM_WORLD, workload.points(), kernel, accuracy, options);
-        },
-        [](const auto& c) { return std::pair(c.local_bytes(), tessera::detail::distributed(c).fetched); });
+    measure_on([&] { return tessera::mpi::assemble(MPI_COMM_WORLD, blocks, kernel, accuracy, options); },
+               words[1] == "product");
   }
   return true;
 }
@@ -76,7 +106,8 @@ int main(int argc, char** argv) {
   int provided = 0;
   MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
   const bool understood = run({argv + 1, argv + argc});
-  if (!understood) std::cerr << "usage: ranks serial LEVEL | product LEVEL | model LEVEL N\n";
+  if (!understood)
+    std::cerr << "usage: ranks serial|across product|lu LEVEL, or: ranks model LEVEL N RANKS...\n";
   MPI_Finalize();
   return understood ? 0 : 2;
 }

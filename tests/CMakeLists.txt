@@ -49,6 +49,7 @@ endfunction()
 add_test_program(tests main.cpp ${sources})
 # Catch2's own code takes long to optimise, and little time to run.
 set_source_files_properties(main.cpp mpi/main.cpp PROPERTIES COMPILE_OPTIONS -O0 SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(mpi/spies.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The files share most of what they instantiate of Eigen and Catch2, so they are joined into two units.
 set_target_properties(tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
@@ -79,12 +80,18 @@ foreach(isa portable avx2)
 endforeach()
 
 if(mpi_sources AND TARGET tessera::mpi)
-  add_test_program(mpi_tests mpi/main.cpp ${mpi_sources})
+  add_test_program(mpi_tests mpi/main.cpp mpi/spies.cpp ${mpi_sources})
   target_link_libraries(mpi_tests PRIVATE tessera::mpi)
   set_target_properties(mpi_tests PROPERTIES UNITY_BUILD ON)
-  foreach(ranks 1 2 3 4 6)
+  foreach(ranks 1 2 3 4 7)
     tessera_add_mpi_test(mpi_on_${ranks} ${ranks} mpi_tests)
   endforeach()
+  tessera_add_mpi_test(mpi_without_threads 2 mpi_tests "[threads]")
+  set_property(TEST mpi_without_threads APPEND PROPERTY ENVIRONMENT TESSERA_PLAIN_INIT=1)
+  # TCP on the loopback device in place of shared memory: for Open MPI, and for MPICH on UCX or libfabric.
+  tessera_add_mpi_test(mpi_over_tcp 2 mpi_tests)
+  set_property(TEST mpi_over_tcp APPEND PROPERTY ENVIRONMENT OMPI_MCA_btl=self,tcp OMPI_MCA_btl_tcp_if_include=lo
+               MPIR_CVAR_NOLOCAL=1 UCX_TLS=self,tcp UCX_NET_DEVICES=lo FI_PROVIDER=tcp FI_TCP_IFACE=lo)
   tessera_add_mpi_test(mpi_huge 2 mpi_tests "[huge]")
   set_tests_properties(mpi_huge PROPERTIES LABELS huge)
 elseif(mpi_sources AND TESSERA_USE_MPI)

@@ -4,6 +4,7 @@
 #include "tessera/core/hide_macros.ipp"
 
 #include "tessera/mpi/assemble.hpp"
+#include "tessera/mpi/factorize.hpp"
 #include "tessera/mpi/load.hpp"
 #include "tessera/mpi/multiply.hpp"
 #include "tessera/mpi/preconditioner.hpp"

@@ -1,3 +1,5 @@
+#include <set>
+
 #include "support.hpp"
 
 namespace test {
@@ -168,6 +170,19 @@ TEMPLATE_LIST_TEST_CASE("A product declared symmetric or Hermitian is stored onc
   check_result(evaluate(phase * gram, accuracy), wide(Dense<TestType>(phase * gram.to_dense())),
                usual<TestType>);
   CHECK_ERROR(evaluate(symmetric(a * a), accuracy), tessera::InvalidArgument, "must be symmetric");
+}
+
+TEST_CASE("Probes that are too long to hold together are drawn in independent groups", "[expression]") {
+  namespace detail = tessera::detail;
+  const Eigen::MatrixXd x = in_cube(100, 2);
+  const HMatrix<double> a = example<double>(Kind::skew, x, x);
+  const double exact = (wide(a) - wide(a).transpose()).norm();
+  for (const Index most_numbers : {1, 900, 100000}) {
+    const auto lengths = detail::probe_difference(detail::polynomial(a), detail::polynomial(a.transpose()), 0,
+                                                  201, most_numbers);
+    CHECK(std::abs(lengths.norm() / std::sqrt(201.0) / exact - 1) < 0.1);
+    CHECK(std::set<double>(lengths.data(), lengths.data() + 201).size() == 201);
+  }
 }
 
 }  // namespace

@@ -16,7 +16,7 @@ TEMPLATE_LIST_TEST_CASE("Assembly and product across ranks agree with the serial
   const double tol = 100 * usual<Scalar>;
   for (const Accuracy& accuracy : {Accuracy::relative(tol), Accuracy::normwise(tol), Accuracy::rank(3)}) {
     const mpi::HMatrix<Scalar> a = spread(blocks, entries, accuracy);
-    const HMatrix<Scalar> serial = assemble(blocks, Kernel<Scalar>(Table<Scalar>{entries}), accuracy);
+    const HMatrix<Scalar> serial = assemble(cut_blocks(a), Kernel<Scalar>(Table<Scalar>{entries}), accuracy);
     const mpi::HMatrix<Scalar> c = mpi::multiply(a, a, accuracy, on_threads(1 + own_rank() % 2));
     const HMatrix<Scalar> square = multiply(serial, serial, accuracy);
     if (accuracy.mode() != Accuracy::Mode::rank) {
@@ -42,10 +42,10 @@ TEST_CASE("Ranks share the pairs of elements, and all hear of a fault on one", "
   const Eigen::MatrixXd exact = summed(p, local, p);
   std::atomic<Index> pairs{0};
   const PairTable<double> kernel{local, &pairs};
-  const HMatrix<double> serial = assemble_elements(space, space, kernel, accuracy);
-  const Index all = pairs.exchange(0);
   const mpi::HMatrix<double> a = mpi::assemble_elements(MPI_COMM_WORLD, space, space, kernel, accuracy);
-  CHECK(pairs * rank_count() <= all * 3 / 2);
+  const Index own = pairs.exchange(0);
+  const HMatrix<double> serial = assemble_elements(space, space, cut_blocks(a), kernel, accuracy);
+  CHECK(own * rank_count() <= pairs * 3 / 2);
   check_result(a, exact, 1e-5);
   CHECK(distance(wide(a), wide(serial)) <= 0.1 * serial.report().error);
   check_result(
@@ -168,32 +168,10 @@ TEST_CASE("A rank stores its share, and fetches nothing for a sum on one partiti
   const Kernel<double> kernel = [&](Index i, Index j) { return 1 / (1e-3 + std::abs(x(i) - x(j))); };
   const auto a = mpi::assemble(MPI_COMM_WORLD, x, kernel, Accuracy::relative(1e-6));
   CHECK(static_cast<double>(a.local_bytes()) < (1.2 / rank_count() + 0.05) * static_cast<double>(a.bytes()));
-  CHECK(tessera::detail::distributed(mpi::add(a, a, Accuracy::relative(1e-6))).fetched == 0);
+  CHECK(tiles_of(tessera::detail::Access::data(mpi::add(a, a, Accuracy::relative(1e-6)))).fetched() == 0);
   std::ostringstream text;
   text << a;
   CHECK_THAT(text.str(), mentions("20000 x 20000 distributed H-matrix"));
-}
-
-TEST_CASE("Two steps and a rank's own tiles are less than an operand", "[mpi]") {
-  using namespace tessera::detail;
-  const Eigen::MatrixXd x = on_sphere(6000, 3);
-  const Layout layout(Access::partition(blocks_on(x, x, 8)), rank_count() + 1);
-  std::vector<std::size_t> sizes;
-  for (const BlockCluster& tile : layout.tiles())
-    sizes.push_back(static_cast<std::size_t>(Layout::cost(tile)));
-  const std::vector<Stock> stocks = {{&layout, &sizes}};
-  const std::vector<Use> uses = {{0, false, true, false}, {0, false, false, true}};
-  const TileRange own = layout.owned_by(own_rank());
-  std::size_t next = own.first;
-  std::size_t largest = 0;
-  for (const Step& step :
-       schedule(layout, stocks, uses, own_rank(), step_budget(stocks, uses, rank_count() + 1))) {
-    CHECK(std::exchange(next, step.tiles.last) == step.tiles.first);
-    largest = std::max(largest, step.bytes);
-  }
-  CHECK(next == own.last);
-  CHECK(std::accumulate(&sizes[own.first], sizes.data() + own.last, 2 * largest) <
-        std::accumulate(sizes.begin(), sizes.end(), std::size_t{0}));
 }
 
 TEST_CASE("GMRES and CG converge in fewer steps with the local factors", "[mpi]") {
@@ -229,6 +207,10 @@ TEST_CASE("GMRES and CG converge in fewer steps with the local factors", "[mpi]"
                spread<double>(blocks_on(x, x, 8), weights.array().exp().matrix().asDiagonal() *
                                                       shifted_matrix<double>(Kind::skew, x))
                    .transpose());
+
+  cg.preconditioner().use(mpi::cholesky(half, Accuracy::relative(1e-10)));
+  CHECK(distance<double>(half * cg.compute(half).solve(b), b) < 1e-10);
+  CHECK(cg.iterations() <= 2);
 }
 
 }  // namespace

@@ -94,35 +94,139 @@ TEST_CASE("Ranks that disagree on their arguments are told so", "[mpi]") {
               tessera::InvalidArgument, "different ranks");
 }
 
-TEST_CASE("The user's own messages and communicator are left alone", "[mpi]") {
+TEST_CASE("A breakdown or a cancellation on one rank ends a factorisation on all", "[mpi]") {
+  const Eigen::MatrixXd x = in_cube(300, 2);
+  const auto blocks = blocks_on(x, x, 4);
+  const Dense<double> entries = shifted_matrix<double>(Kind::coulomb, x);
+  const Accuracy accuracy = Accuracy::relative(1e-6);
+  const auto a = spread(blocks, entries);
+  const bool last = is_last_rank();
+
+  SECTION("from a pivot, early or late") {
+    for (const Index position : {0, 170, 299}) {
+      const Index row = tessera::detail::Access::partition(blocks).rows()->root().indices()[position];
+      Dense<double> broken = entries;
+      broken(row, row) *= -1;
+      CHECK_ERROR(mpi::cholesky(spread(blocks, broken), accuracy), tessera::NumericalError,
+                  "not positive at index " + std::to_string(row) + ":");
+      broken.col(row).setZero();
+      CHECK_ERROR(mpi::lu(spread(blocks, broken, Accuracy::rank(300)), Accuracy::rank(300)),
+                  tessera::NumericalError, "the matrix is singular");
+    }
+  }
+  SECTION("from a compressor") {
+    std::atomic<int> calls = 18;
+    CHECK_THROWS_AS(mpi::lu(a, accuracy, on_threads(2), FailingCompressor{&calls}), std::bad_alloc);
+  }
+  SECTION("from the progress callback, at any time") {
+    for (const double fraction : {0.0, 0.4, 1.0}) {
+      tessera::Options options;
+      options.progress = [&](const tessera::Progress& progress) {
+        return !last || progress.fraction < fraction;
+      };
+      CHECK_THROWS_AS(mpi::cholesky(a, accuracy, options), tessera::Cancelled);
+      CHECK_THROWS_AS(mpi::solve(a, Eigen::VectorXd::Ones(300), 1e-8, options), tessera::Cancelled);
+    }
+  }
+  SECTION("from an argument") {
+    const auto f = mpi::lu(a, accuracy);
+    CHECK_ERROR(f.solve(Eigen::VectorXd::Ones(last ? 3 : 300)), tessera::InvalidArgument, "of length 300");
+    CHECK_ERROR(mpi::solve(a, Eigen::VectorXd::Ones(300), 0.0), tessera::InvalidArgument, "tolerance");
+    CHECK_ERROR(mpi::cholesky(spread(blocks, shifted_matrix<double>(Kind::skew, x)), accuracy),
+                tessera::InvalidArgument, "must be Hermitian");
+    const Eigen::MatrixXd y = in_cube(40, 2);
+    CHECK_ERROR(mpi::lu(spread(blocks_on(x, y), kernel_matrix<double>(Kind::skew, x, y)), accuracy),
+                tessera::InvalidArgument, "one tree for rows and columns");
+    CHECK_ERROR(mpi::Factorization<double>().solve(Eigen::VectorXd()), tessera::InvalidArgument, "no ranks");
+    if (rank_count() > 1) {
+      CHECK_ERROR(mpi::lu(last ? a : a.transpose(), accuracy), tessera::InvalidArgument, "the same matrix");
+      CHECK_ERROR(f.solve(Eigen::MatrixXd::Ones(300, last ? 1 : 2)), tessera::InvalidArgument,
+                  "number of vectors");
+      CHECK_ERROR(mpi::solve(a, Eigen::VectorXd::Constant(300, last ? 1 : 2), 1e-8), tessera::InvalidArgument,
+                  "right-hand side");
+    }
+  }
+  CHECK(distance<double>(mpi::lu(a, accuracy).solve(entries.col(0)), Eigen::VectorXd::Unit(300, 0)) < 1e-4);
+}
+
+TEST_CASE("Ranks that fail in different ways all throw the same kind of error", "[mpi]") {
   const Eigen::MatrixXd x = in_cube(200, 2);
-  const Dense<double> entries = kernel_matrix<double>(Kind::skew, x, x);
-  int received = 0;
-  MPI_Request request = MPI_REQUEST_NULL;
-  MPI_Irecv(&received, 1, MPI_INT, MPI_ANY_SOURCE, MPI_ANY_TAG, MPI_COMM_WORLD, &request);
-  const auto a = spread(blocks_on(x, x, 8), entries);
-  const auto on_half =
-      spread(blocks_on(x, x, 8), entries, Accuracy::relative(1e-8), Group(own_rank() % 2).handle());
-  check_result(mpi::multiply(on_half, on_half, Accuracy::relative(1e-6)),
-               wide(mpi::multiply(a, a, Accuracy::relative(1e-10))), 1e-6);
-  const int sent = 42;
-  MPI_Send(&sent, 1, MPI_INT, own_rank(), 0, MPI_COMM_WORLD);
-  MPI_Wait(&request, MPI_STATUS_IGNORE);
-  CHECK(received == sent);
+  const Kernel<double> kernel = [first = own_rank() == 0](Index /*i*/, Index /*j*/) {
+    return first ? std::nan("") : throw Planted{};
+  };
+  CHECK_THROWS_AS(mpi::assemble(MPI_COMM_WORLD, blocks_on(x, x, 4), kernel, Accuracy::relative(1e-6)),
+                  tessera::NumericalError);
+}
+
+TEST_CASE("Wherever memory runs out on one rank, all ranks are told", "[mpi]") {
+  const SharedFolder folder;
+  const std::filesystem::path path = folder / "f.tessera";
+  const Eigen::MatrixXd x = in_cube(130, 2);
+  const auto a = spread(blocks_on(x, x, 2), shifted_matrix<double>(Kind::coulomb, x));
+  const Accuracy accuracy = Accuracy::relative(1e-4);
+  const auto f = mpi::lu(a, accuracy);
+  const Eigen::VectorXd b = gaussian(130, 1);
+  const std::vector<std::function<void()>> calls = {
+      [&] { mpi::lu(a, accuracy); }, [&] { mpi::multiply(a, a, accuracy); }, [&] { mpi::solve(a, b, 1e-6); },
+      [&] { f.solve(b); }, [&] { mpi::save(f, path); }};
+  for (std::size_t k = 0; k < calls.size(); ++k) {
+    const long before = allocations;
+    calls[k]();
+    // How many there are depends a little on when messages come, so the last tenth is spared.
+    const long span = (allocations - before) * 9 / 10;
+    for (long step = 0; step < 12; ++step) {
+      CAPTURE(k, step, span);
+      bool was_told = false;
+      failing_allocation = step % rank_count() == own_rank() ? allocations + 1 + span * step / 12 : 0;
+      try {
+        calls[k]();
+      } catch (const std::bad_alloc&) {
+        was_told = true;
+      }
+      failing_allocation = 0;
+      CHECK(was_told);
+    }
+  }
+  CHECK(mpi::solve(a, b, 1e-10).met);
+}
+
+TEST_CASE("A rank that has no room for a tile still takes it off the line", "[mpi]") {
+  using namespace tessera::detail;
+  if (rank_count() == 1) return;
+  const Communicator& ranks = Duplicates::of(MPI_COMM_WORLD);
+  const Parcel parcel{Heap::alone(3 * piece_bytes), 3 * piece_bytes};
+  std::fill_n(parcel.bytes.get(), parcel.size, std::byte{7});
+  const auto fetch = [&](bool has_room) {
+    Exchange exchange(ranks);
+    exchange.run([&] {
+      if (ranks.rank() == 0) return exchange.offer(5, parcel);
+      exchange.order(0, 5);
+      if (!has_room) failing_allocation = allocations + 3;
+      const Parcel copy = exchange.collect(5);
+      CHECK(std::count(copy.bytes.get(), copy.bytes.get() + copy.size, std::byte{7}) ==
+            to_index(parcel.size));
+    });
+  };
+  CHECK_THROWS_AS(ranks.together([&] { fetch(!is_last_rank()); }), std::bad_alloc);
+  failing_allocation = 0;
+  ranks.together([&] { fetch(true); });
 }
 
 TEST_CASE("A tile or a sum of more than 2 GB arrives whole", "[.][huge]") {
-  using tessera::detail::Exchange;
-  const tessera::detail::Communicator ranks(MPI_COMM_WORLD);
-  Eigen::VectorXd numbers = Eigen::VectorXd::Zero((Index{1} << 28U) + 1000);
-  const auto expected = Eigen::VectorXd::LinSpaced(numbers.size(), 1, static_cast<double>(numbers.size()));
-  if (ranks.rank() == 0) numbers = expected;
-  const Exchange::Span span{reinterpret_cast<std::byte*>(numbers.data()),
-                            sizeof(double) * static_cast<std::size_t>(numbers.size())};
-  Exchange exchange(ranks, [&](std::uint64_t /*key*/) { return span; });
+  const tessera::detail::Communicator& ranks = tessera::detail::Duplicates::of(MPI_COMM_WORLD);
+  const Index count = (Index{1} << 28U) + 1000;
+  const auto expected = Eigen::VectorXd::LinSpaced(count, 1, static_cast<double>(count));
+  const std::size_t size = sizeof(double) * static_cast<std::size_t>(count);
+  tessera::detail::Parcel parcel{tessera::detail::Heap::alone(size), size};
+  if (ranks.rank() == 0)
+    Eigen::VectorXd::Map(reinterpret_cast<double*>(parcel.bytes.get()), count) = expected;
+  tessera::detail::Exchange exchange(ranks);
   exchange.run([&] {
-    if (ranks.rank() != 0) exchange.fetch({{0, 0, span}});
+    if (ranks.rank() == 0) return exchange.offer(0, parcel);
+    exchange.order(0, 0);
+    parcel = exchange.collect(0);
   });
+  auto numbers = Eigen::VectorXd::Map(reinterpret_cast<double*>(parcel.bytes.get()), count);
   ranks.sum(numbers.data(), numbers.size());
   CHECK(ranks.size() > 1);
   CHECK((numbers == ranks.size() * expected));

@@ -3,33 +3,6 @@
 namespace test {
 namespace {
 
-/// The folder of rank 0, which goes when all ranks are done with it.
-class SharedFolder {
- public:
-  SharedFolder() {
-    const std::string own = (folder_ / "").string();
-    own.copy(path_.data(), path_.size() - 1);
-    MPI_Bcast(path_.data(), static_cast<int>(path_.size()), MPI_CHAR, 0, MPI_COMM_WORLD);
-  }
-  SharedFolder(const SharedFolder&) = delete;
-  SharedFolder& operator=(const SharedFolder&) = delete;
-  ~SharedFolder() { MPI_Barrier(MPI_COMM_WORLD); }
-
-  std::filesystem::path operator/(const std::string& name) const { return path_.data() + name; }
-
-  /// Runs `write` on rank 0, while the others wait.
-  template <class Write>
-  void prepare(const Write& write) const {
-    MPI_Barrier(MPI_COMM_WORLD);
-    if (own_rank() == 0) write(folder_);
-    MPI_Barrier(MPI_COMM_WORLD);
-  }
-
- private:
-  Folder folder_;
-  std::array<char, 4096> path_{};
-};
-
 TEMPLATE_LIST_TEST_CASE("A file saved by some ranks opens on any number, and without MPI", "[mpi]",
                         TwoScalars) {
   using Scalar = TestType;
@@ -67,6 +40,77 @@ TEMPLATE_LIST_TEST_CASE("Ranks load a serial file with shared halves, or leaves 
     CHECK(b.symmetry() == a.symmetry());
     check_result(mpi::multiply(b, b, accuracy), Wide<Scalar>(wide(a) * wide(a)), usual<Scalar>);
   }
+}
+
+TEMPLATE_LIST_TEST_CASE("Factors open on any number of ranks, also those of a serial file", "[mpi]",
+                        TwoScalars) {
+  using Scalar = TestType;
+  const SharedFolder folder;
+  const Group group(own_rank() < 2 ? 0 : 1);
+  const Accuracy accuracy = Accuracy::relative(usual<Scalar>);
+  for (const Index n : {0, 3, 260}) {
+    const Eigen::MatrixXd x = in_cube(n, 2);
+    const Dense<Scalar> entries = shifted_matrix<Scalar>(Kind::coulomb, x);
+    const Dense<Scalar> b = gaussian<Scalar>(n, 2);
+    const auto check_file = [&](const auto& saved) {
+      const auto f = mpi::load_factorization<Scalar>(group.handle(), folder / "f.tessera");
+      CHECK(distance<Scalar>(f.solve(b), saved.solve(b)) < 50 * eps<Scalar>);
+      CHECK(distance<Scalar>(f.transpose().solve(b), saved.transpose().solve(b)) < 50 * eps<Scalar>);
+      CHECK(f.log_abs_determinant() == saved.log_abs_determinant());
+      CHECK(f.determinant_sign() == saved.determinant_sign());
+      CHECK(f.report().error == saved.report().error);
+    };
+    const auto a = spread(blocks_on(x, x, 4), entries);
+    for (const auto& f : {mpi::lu(a, accuracy).transpose(), mpi::cholesky(a, accuracy).transpose()}) {
+      mpi::save(f, folder / "f.tessera");
+      check_file(f);
+    }
+    const HMatrix<Scalar> serial = compressed(blocks_on(x, x, 4), entries, accuracy);
+    for (const auto& f : {lu(serial, accuracy), cholesky(serial, accuracy)}) {
+      folder.prepare([&](const Folder& own) { save(f, own / "f.tessera"); });
+      check_file(f);
+    }
+  }
+}
+
+TEST_CASE("A matrix that three ranks saved with version 0.1.0 opens, and combines with a new one", "[mpi]") {
+  const auto a = mpi::load<double>(MPI_COMM_WORLD, fixture("version1_ranks.tessera"));
+  const Eigen::VectorXd x = Eigen::VectorXd::LinSpaced(64, 0, 63);
+  const Dense<double> entries = Dense<double>::NullaryExpr(
+      64, 64, [](Index i, Index j) { return 1 / (1.0 + static_cast<double>(std::abs(i - j))); });
+  CHECK(wide(a) == wide(tessera::load<double>(fixture("version1_ranks.tessera"))));
+  CHECK(distance(wide(a), entries) < 1e-3);
+  const Accuracy accuracy = Accuracy::relative(1e-6);
+  check_result<double>(mpi::multiply(a, spread(blocks_on(x, x, 4), entries), accuracy), wide(a) * entries,
+                       1e-6);
+  CHECK(distance<double>(mpi::lu(a, accuracy).solve(wide(a)), Dense<double>::Identity(64, 64)) < 1e-4);
+}
+
+TEST_CASE("Only the first rank writes, so the others need not see the folder", "[mpi]") {
+  const SharedFolder folder;
+  const Eigen::MatrixXd x = in_cube(200, 2);
+  const auto a = spread(blocks_on(x, x, 4), kernel_matrix<double>(Kind::skew, x, x));
+  mpi::save(a, own_rank() == 0 ? folder / "a.tessera" : folder / "absent/a.tessera");
+  CHECK(distance(wide(tessera::load<double>(folder / "a.tessera")), wide(a)) < 4 * eps<double>);
+}
+
+TEST_CASE("A file of another kind, or with a damaged factor, is refused on all ranks", "[mpi]") {
+  CHECK_ERROR(mpi::load_factorization<double>(MPI_COMM_WORLD, fixture("version2_matrix.tessera")),
+              tessera::FileError, "it holds a matrix");
+  const SharedFolder folder;
+  const Eigen::MatrixXd x = in_cube(70, 1);
+  const auto a =
+      compressed(blocks_on(x, x, 2), shifted_matrix<double>(Kind::coulomb, x), Accuracy::relative(1e-6));
+  folder.prepare([&](const Folder& own) {
+    save(ldlt(a, a.accuracy()), own / "ldlt.tessera");
+    auto f = tessera::detail::Access::data(lu(a, a.accuracy()));
+    f.upper.matrix.root = tessera::detail::zero_block<double>(70, 70);
+    save(tessera::detail::Access::make<tessera::Factorization<double>>(f), own / "zero.tessera");
+  });
+  CHECK_ERROR(mpi::load_factorization<double>(MPI_COMM_WORLD, folder / "ldlt.tessera"), tessera::FileError,
+              "factors of ldlt");
+  CHECK_ERROR(mpi::load_factorization<double>(MPI_COMM_WORLD, folder / "zero.tessera"), tessera::FileError,
+              "no dense diagonal");
 }
 
 TEST_CASE("A damaged file fails on all ranks, and a failed save keeps the earlier one", "[mpi]") {

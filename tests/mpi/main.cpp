@@ -1,6 +1,7 @@
 // Every rank runs every test.
 #define CATCH_CONFIG_RUNNER
-#include <tessera/mpi/communicator.hpp>
+#include <cstdlib>
+#include <tessera/mpi/duplicates.hpp>
 
 #include "catch.hpp"
 
@@ -8,7 +9,7 @@ namespace {
 
 bool is_refused() {
   try {
-    const tessera::detail::Communicator ranks(MPI_COMM_WORLD);
+    tessera::detail::Duplicates::of(MPI_COMM_WORLD);
     return false;
   } catch (const tessera::InvalidArgument&) {
     return true;
@@ -19,11 +20,10 @@ bool is_refused() {
 
 int main(int argc, char** argv) {
   const bool refused_before = is_refused();
+  const int wanted = std::getenv("TESSERA_PLAIN_INIT") != nullptr ? MPI_THREAD_SINGLE : MPI_THREAD_FUNNELED;
   int provided = 0;
-  MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
-  // It is destroyed after MPI_Finalize, as the matrices in a user's main function are.
-  const tessera::detail::Communicator late(MPI_COMM_WORLD);
+  MPI_Init_thread(&argc, &argv, wanted, &provided);
   const int failures = Catch::Session().run(argc, argv);
   MPI_Finalize();
-  return failures == 0 && refused_before && is_refused() ? 0 : 1;
+  return failures == 0 && provided == wanted && refused_before && is_refused() ? 0 : 1;
 }

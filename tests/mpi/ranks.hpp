@@ -3,6 +3,7 @@
 
 #include <tessera/mpi.hpp>
 
+#include "mpi/spies.hpp"
 #include "support.hpp"
 
 namespace test {
@@ -59,5 +60,47 @@ class Group {
  private:
   MPI_Comm handle_ = MPI_COMM_NULL;
 };
+
+/// The folder of rank 0, which goes when all ranks are done with it.
+class SharedFolder {
+ public:
+  SharedFolder() {
+    const std::string own = (folder_ / "").string();
+    own.copy(path_.data(), path_.size() - 1);
+    MPI_Bcast(path_.data(), static_cast<int>(path_.size()), MPI_CHAR, 0, MPI_COMM_WORLD);
+  }
+  SharedFolder(const SharedFolder&) = delete;
+  SharedFolder& operator=(const SharedFolder&) = delete;
+  ~SharedFolder() { MPI_Barrier(MPI_COMM_WORLD); }
+
+  std::filesystem::path operator/(const std::string& name) const { return path_.data() + name; }
+
+  /// Runs `write` on rank 0, while the others wait.
+  template <class Write>
+  void prepare(const Write& write) const {
+    MPI_Barrier(MPI_COMM_WORLD);
+    if (own_rank() == 0) write(folder_);
+    MPI_Barrier(MPI_COMM_WORLD);
+  }
+
+ private:
+  Folder folder_;
+  std::array<char, 4096> path_{};
+};
+
+/// The blocks of `a` as the ranks have cut them.
+template <class Scalar>
+tessera::BlockClusterTree<> cut_blocks(const mpi::HMatrix<Scalar>& a) {
+  return tessera::detail::Access::blocks(tessera::detail::Access::data(a).partition);
+}
+
+/// Whether all ranks have the same bits.
+template <class Scalar>
+bool is_same_everywhere(const Dense<Scalar>& own) {
+  Dense<Scalar> first = own;
+  MPI_Bcast(first.data(), static_cast<int>(sizeof(Scalar)) * static_cast<int>(first.size()), MPI_BYTE, 0,
+            MPI_COMM_WORLD);
+  return first == own;
+}
 
 }  // namespace test

@@ -2,40 +2,10 @@
 #include <iostream>  // Eigen 3.4's unsupported solvers need it first.
 #include <unsupported/Eigen/IterativeSolvers>
 
-#include "support.hpp"
+#include "solve/factors.hpp"
 
 namespace test {
 namespace {
-
-template <class Scalar>
-double backward_error(const tessera::Factorization<Scalar>& f, const Wide<Scalar>& a) {
-  const Wide<Scalar> product =
-      times(wide(f.lower().matrix()), times(wide(f.middle().to_dense()), wide(f.upper().matrix())));
-  return distance(product, a);
-}
-
-/// Backward error, report, solves and determinant, against dense Eigen.
-template <class Scalar>
-void check_factorization(const tessera::Factorization<Scalar>& f, const Wide<Scalar>& a, double tolerance) {
-  using W = typename Wide<Scalar>::Scalar;
-  const double error = backward_error(f, a);
-  CHECK(error <= tolerance);
-  CHECK(f.report().met);
-  check_report<Scalar>(f.report(), error);
-
-  const Eigen::PartialPivLU<Wide<Scalar>> dense(a);
-  const Dense<Scalar> b = gaussian<Scalar>(a.rows(), 3);
-  const double slack = 3 * tolerance / dense.rcond();
-  CHECK(distance<W>(a * wide<Scalar>(f.solve(b)), wide(b)) <= slack);
-  CHECK(distance<W>(a.transpose() * wide<Scalar>(f.transpose().solve(b)), wide(b)) <= slack);
-  CHECK(distance<W>(a.adjoint() * wide<Scalar>(f.adjoint().solve(b.col(0))), wide(b).col(0)) <= slack);
-
-  const Eigen::ArrayX<W> pivots = dense.matrixLU().diagonal();
-  const W sign = (pivots / pivots.abs()).prod() * static_cast<double>(dense.permutationP().determinant());
-  CHECK(std::abs(f.log_abs_determinant() - pivots.abs().log().sum()) <= 20 * slack);
-  CHECK(std::abs(W(f.determinant_sign()) - sign) <= std::min(0.5, 20 * slack));
-  CHECK(std::abs(std::log(f.rcond() / dense.rcond())) < std::log(3));
-}
 
 TEMPLATE_LIST_TEST_CASE("LU, Cholesky and LDLT meet the tolerance, and solve", "[solve][slow]", Scalars) {
   using Scalar = TestType;

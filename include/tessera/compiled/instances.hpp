@@ -45,7 +45,7 @@
   INSTANCE void solve_factored<S>(const Triangle<S>&, const BlockView<S>&, const Triangle<S>&, View<S>,  \
                                   View<S>);                                                              \
   INSTANCE void write_block<S>(Writer&, const BlockRef<S>&, const Cluster*, const Cluster*, bool);       \
-  INSTANCE MatrixData<S> read_matrix<S>(Reader&, Content);                                               \
+  INSTANCE MatrixData<S> read_matrix<S>(Reader&);                                                        \
   INSTANCE FactorData<S> read_factors<S>(Reader&);                                                       \
   }
 

@@ -17,6 +17,9 @@ class ProgressMeter {
     if (callback_) tell(0);
   }
 
+  /// Before any work is done.
+  void set_total(double total_work) { total_ = total_work; }
+
   [[gnu::noinline]] void advance(double work) {
     if (!callback_) return;
     const std::lock_guard<std::mutex> lock(mutex_);

@@ -47,7 +47,7 @@ template <class Scalar>
   double least = 1;
   for (const Monomial<Scalar>& monomial : expression.monomials) {
     for (const MatrixData<Scalar>& factor : monomial.factors)
-      least = std::min(least, definiteness(factor.view()));
+      least = std::min(least, least_of_all(factor, definiteness(factor.view())));
   }
   return least;
 }
@@ -56,7 +56,7 @@ template <class Scalar>
 template <class Scalar>
 [[gnu::cold]] double asymmetry_of(const Polynomial<Scalar>& expression, Symmetry symmetry,
                                   std::uint64_t seed) {
-  return root_mean_square(probe(expression.minus(expression.as(mirror(symmetry))), seed, 8), 0);
+  return root_mean_square(probe_lengths(expression.minus(expression.as(mirror(symmetry))), seed, 8), 0);
 }
 
 /// The error made by mirroring the lower half of `expression`. Throws if that is more than the request and
@@ -117,9 +117,10 @@ template <class Scalar>
 
 /// The report on `result`, the value of `expression`, whose blocks add up to `summary`. Their difference is
 /// probed where the blocks do not know their errors well enough.
-template <class Expression, class Scalar>
-[[gnu::cold]] Report checked_report(const Accuracy& accuracy, Summary summary, const Expression& expression,
-                                    const MatrixData<Scalar>& result, std::uint64_t seed) {
+template <class Scalar>
+[[gnu::cold]] Report checked_report(const Accuracy& accuracy, Summary summary,
+                                    const Polynomial<Scalar>& expression, const MatrixData<Scalar>& result,
+                                    std::uint64_t seed) {
   // The blocks only guess at their rounding errors, which is not enough where those may decide.
   const double wanted = allowed_error(accuracy, summary.norm);
   const bool near_rounding = wanted > summary.rounding && wanted < 16 * floor_factor * summary.rounding;
@@ -132,9 +133,9 @@ template <class Expression, class Scalar>
     summary.error = std::max(summary.measured ? summary.error : 0,
                              rest_of(norm_from_above(difference(), seed), summary.rounding));
   } else if (mostly_trimmed) {
-    summary.error = root_mean_square(probe(difference(), seed, 16), 1);
+    summary.error = root_mean_square(probe_lengths(difference(), seed, 16), 1);
   }
-  summary.error = std::hypot(summary.error, underflow_error<Scalar>(expression));
+  summary.error = std::hypot(summary.error, underflow_error(expression));
   return make_report(accuracy, summary);
 }
 

@@ -118,16 +118,19 @@ struct Polynomial {
     for (const Monomial<Scalar>& monomial : monomials) {
       Scratch scratch;
       View<const Scalar> current = x;
-      for (std::size_t k = monomial.factors.size(); k-- > 1;) {
-        const BlockView<Scalar> factor = monomial.factors[k].view();
-        const View<Scalar> next = scratch.panel<Scalar>(factor.row().size(), x.cols);
-        assign_applied(next, Scalar(1), factor, current);
+      // The first factor adds to y directly, unless its images have to be summed over its holders.
+      const bool is_direct = !monomial.factors.empty() && !monomial.factors[0].holders;
+      for (std::size_t k = monomial.factors.size(); k-- > (is_direct ? 1 : 0);) {
+        const MatrixData<Scalar>& factor = monomial.factors[k];
+        const View<Scalar> next = scratch.panel<Scalar>(factor.partition.rows()->size(), x.cols);
+        assign_applied(next, Scalar(1), factor.view(), current);
+        if (factor.holders) factor.holders->sum(next);
         current = next;
       }
-      if (monomial.factors.empty()) {
-        add(y, scale * monomial.alpha, x);
-      } else {
+      if (is_direct) {
         add_applied(y, scale * monomial.alpha, monomial.factors[0].view(), current);
+      } else {
+        add(y, scale * monomial.alpha, current);
       }
     }
   }

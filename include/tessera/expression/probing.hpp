@@ -1,5 +1,4 @@
-// Norms of whole expressions, estimated by applying them to Gaussian vectors. An expression is a
-// `Polynomial`, or has its members.
+// Norms of whole expressions, estimated by applying them to Gaussian vectors.
 #pragma once
 
 #include <algorithm>
@@ -10,8 +9,8 @@
 namespace tessera::detail {
 
 /// `expression` times `x`.
-template <class Expression, class Scalar = typename Expression::Scalar>
-[[gnu::noinline]] Matrix<Scalar> image_of(const Expression& expression, Input<Scalar> x) {
+template <class Scalar>
+[[gnu::noinline]] Matrix<Scalar> image_of(const Polynomial<Scalar>& expression, Input<Scalar> x) {
   Scratch scratch;
   const View<Scalar> y = scratch.panel<Scalar>(expression.rows->size(), x.cols);
   set_zero(y);
@@ -27,20 +26,40 @@ Matrix<Scalar> unseen_vectors(const Polynomial<Scalar>& expression, std::uint64_
 }
 
 /// `expression` times `count` such vectors.
-template <class Expression, class Scalar = typename Expression::Scalar>
-[[gnu::noinline]] Matrix<Scalar> probe(const Expression& expression, std::uint64_t seed, Index count) {
+template <class Scalar>
+[[gnu::noinline]] Matrix<Scalar> probe(const Polynomial<Scalar>& expression, std::uint64_t seed,
+                                       Index count) {
   return image_of(expression, view(unseen_vectors(expression, seed, count)).transpose());
 }
 
-/// The same for a - b. Each side is summed alone: in one sum, huge terms of b that cancel would swallow a,
-/// and the difference would read as zero.
+/// The most numbers in the probes that are worked on at once. Every process holds several such panels whole.
+inline constexpr Index most_probe_numbers = Index{1} << 24U;
+
+/// The lengths of the images of `count` such vectors under a - b, in one row. Each side is summed alone: in
+/// one sum, huge terms of b that cancel would swallow a, and the difference would read as zero.
 template <class Scalar>
-Matrix<Scalar> probe_difference(const Polynomial<Scalar>& a, const Polynomial<Scalar>& b, std::uint64_t seed,
-                                Index count) {
-  const Matrix<Scalar> x = unseen_vectors(a.minus(b), seed, count);
-  Matrix<Scalar> difference = image_of(a, view(x).transpose());
-  add(view(difference), Scalar(-1), view(image_of(b, view(x).transpose())));
-  return difference;
+[[gnu::noinline]] Matrix<double> probe_difference(const Polynomial<Scalar>& a, const Polynomial<Scalar>& b,
+                                                  std::uint64_t seed, Index count,
+                                                  Index most_numbers = most_probe_numbers) {
+  // The rows of a panel are whole cache lines, unless it is one vector.
+  constexpr Index line = padded<Scalar>(2);
+  const Index length = std::max<Index>({a.rows->size(), a.cols->size(), 1});
+  const Index group = std::max<Index>(most_numbers / length / line * line, 1);
+  Matrix<double> lengths(1, count);
+  for (Index first = 0; first < count; first += group) {
+    const Matrix<Scalar> x =
+        unseen_vectors(a.minus(b), first == 0 ? seed : hash(seed, first), std::min(group, count - first));
+    Matrix<Scalar> difference = image_of(a, view(x).transpose());
+    if (!b.monomials.empty()) add(view(difference), Scalar(-1), view(image_of(b, view(x).transpose())));
+    for (Index j = 0; j < x.rows(); ++j) lengths(0, first + j) = norm(view(difference).col(j));
+  }
+  return lengths;
+}
+
+/// The same under one expression.
+template <class Scalar>
+Matrix<double> probe_lengths(const Polynomial<Scalar>& expression, std::uint64_t seed, Index count) {
+  return probe_difference(expression, {expression.rows, expression.cols, {}, {}}, seed, count);
 }
 
 /// The root of the mean squared length of two or more columns, with that mean moved by `errors` standard
@@ -57,15 +76,15 @@ template <class Scalar>
 }
 
 /// An estimate of the Frobenius norm that errs on the high side, as one of an error should.
-template <class Expression, class Scalar = typename Expression::Scalar>
-double norm_from_above(const Expression& expression, std::uint64_t seed) {
-  return root_mean_square(probe(expression, seed, 32), 3);
+template <class Scalar>
+double norm_from_above(const Polynomial<Scalar>& expression, std::uint64_t seed) {
+  return root_mean_square(probe_lengths(expression, seed, 32), 3);
 }
 
 /// An estimate that errs on the low side, as the base of a tolerance should. Probes alone scatter widely
 /// where a few singular values dominate, so those are taken exactly, and the probes see only the rest.
-template <class Expression, class Scalar = typename Expression::Scalar>
-[[gnu::noinline]] double norm_from_below(const Expression& expression, std::uint64_t seed,
+template <class Scalar>
+[[gnu::noinline]] double norm_from_below(const Polynomial<Scalar>& expression, std::uint64_t seed,
                                          double standard_errors = 4) {
   constexpr Index half = 12;
   Matrix<Scalar> images = probe(expression, seed, 2 * half);

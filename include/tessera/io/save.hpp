@@ -32,18 +32,50 @@ void write_header(Writer& out, Content content, const MatrixData<Scalar>& matrix
   out.put<std::uint8_t>(static_cast<std::uint8_t>(matrix.symmetry));
   write_accuracy(out, matrix.accuracy);
   write_report(out, matrix.report);
-  write_partition(out, matrix.partition);
+  write_partition(out, matrix.partition.uncut());
 }
 
-/// Saves a header and the root block of `matrix`, and then what `write_rest(out)` adds.
-template <class Scalar, class WriteRest>
-void save_file(const std::filesystem::path& path, const Options& options, std::size_t bytes, Content content,
-               const MatrixData<Scalar>& matrix, const WriteRest& write_rest) {
+/// Writes the root block of a matrix. If it is `shared`, that is the one of the matrix before it.
+template <class Scalar>
+using RootWriter = FunctionRef<void(Writer& out, const MatrixData<Scalar>& matrix, bool shared)>;
+
+template <class Scalar>
+void write_root(Writer& out, const MatrixData<Scalar>& matrix, bool shared) {
+  write_block(out, matrix.root, &matrix.partition.rows()->root(), &matrix.partition.cols()->root(), shared);
+}
+
+/// All of a file but its checksum.
+template <class Scalar>
+void write_content(Writer& out, const MatrixData<Scalar>& matrix, Given<RootWriter<Scalar>> write) {
+  write_header(out, Content::matrix, matrix);
+  write(out, matrix, false);
+}
+
+template <class Scalar>
+void write_content(Writer& out, const FactorData<Scalar>& f, Given<RootWriter<Scalar>> write) {
+  write_header(out, Content::factorization, f.lower.matrix);
+  for (const TriangularData<Scalar>* factor : {&f.lower, &f.upper}) {
+    write(out, factor->matrix, factor == &f.upper && f.shares_blocks());
+    out.put<std::uint8_t>(factor->order ? 1 : 0);
+    if (factor->order) out.write(factor->order->data(), factor->order->size());
+  }
+  out.put<std::uint8_t>(f.middle ? 1 : 0);
+  if (f.middle) {
+    write(out, *f.middle, false);
+    write(out, *f.middle_inverse, false);
+  }
+  out.put<double>(f.log_abs_determinant);
+  out.put<Scalar>(f.determinant_sign);
+  out.put<double>(f.inherited_error);
+}
+
+/// Saves a matrix or a factorisation.
+template <class Public>
+void save_file(const Public& object, const std::filesystem::path& path, const Options& options) {
+  using Scalar = typename Public::Scalar;
   OutputFile file(path);
-  Writer out(&file.stream(), options, bytes);
-  write_header(out, content, matrix);
-  write_block(out, matrix.root, &matrix.partition.rows()->root(), &matrix.partition.cols()->root());
-  write_rest(out);
+  Writer out(&file.stream(), options, object.bytes());
+  write_content(out, Access::data(object), &write_root<Scalar>);
   seal(file, out.finish());
 }
 
@@ -86,79 +118,84 @@ MatrixData<Scalar> read_header(Reader& in, Content content) {
 }
 
 template <class Scalar>
-MatrixData<Scalar> read_matrix(Reader& in, Content content) {
+BlockRef<Scalar> read_root(Reader& in, const Partition& partition, const BlockRef<Scalar>* mirror = nullptr) {
+  return read_block<Scalar>(in, &partition.rows()->root(), &partition.cols()->root(), mirror);
+}
+
+inline void verify_whole(Reader& in) {
   require_magic(in);
   in.verify(in.sum_up());
-  MatrixData<Scalar> matrix = read_header<Scalar>(in, content);
-  matrix.root = read_block<Scalar>(in, &matrix.partition.rows()->root(), &matrix.partition.cols()->root());
+}
+
+template <class Scalar>
+MatrixData<Scalar> read_matrix(Reader& in) {
+  verify_whole(in);
+  MatrixData<Scalar> matrix = read_header<Scalar>(in, Content::matrix);
+  matrix.root = read_root<Scalar>(in, matrix.partition);
   return matrix;
 }
 
-/// What follows the blocks of the lower factor.
+/// Checks that substitution can walk down the diagonal of a factor.
 template <class Scalar>
-void write_later_factors(Writer& out, const FactorData<Scalar>& f) {
-  const Cluster* root = &f.lower.matrix.partition.rows()->root();
-  const auto write_order = [&](const TriangularData<Scalar>& factor) {
-    out.put<std::uint8_t>(factor.order ? 1 : 0);
-    if (factor.order) out.write(factor.order->data(), factor.order->size());
-  };
-  write_order(f.lower);
-  write_block(out, f.upper.matrix.root, root, root, f.upper.matrix.root.block == f.lower.matrix.root.block);
-  write_order(f.upper);
-  out.put<std::uint8_t>(f.middle ? 1 : 0);
-  if (f.middle) {
-    write_block(out, f.middle->root, root, root);
-    write_block(out, f.middle_inverse->root, root, root);
-  }
-  out.put<double>(f.log_abs_determinant);
-  out.put<Scalar>(f.determinant_sign);
-  out.put<double>(f.inherited_error);
+void require_dense_diagonal(const Reader& in, const BlockView<Scalar>& block) {
+  const Cluster& cluster = block.row();
+  in.require(cluster.size() == 0 || (cluster.is_leaf() ? block.is_dense() : block.is_split()),
+             "a factor has no dense diagonal");
+  for (std::size_t k = 0; k < cluster.children().size(); ++k) require_dense_diagonal(in, block.child(k, k));
 }
 
-/// Reads the pivoting order of a factor, and checks that substitution can walk down its diagonal.
-template <class Scalar>
-TriangularData<Scalar> read_triangular(Reader& in, const MatrixData<Scalar>& matrix, bool lower) {
-  std::shared_ptr<Eigen::VectorX<Index>> order;
-  if (in.get_code(2) == 1) {
-    order = std::make_shared<Eigen::VectorX<Index>>(matrix.partition.rows()->size());
-    in.read(order->data(), order->size());
-  }
-  std::vector<BlockView<Scalar>> open{matrix.view()};
-  while (!open.empty()) {
-    const BlockView<Scalar> block = open.back();
-    open.pop_back();
-    const Cluster& cluster = block.row();
-    in.require(cluster.size() == 0 || (cluster.is_leaf() ? block.is_dense() : block.is_split()),
-               "a factor has no dense diagonal");
-    if (cluster.is_leaf() && order) require_permutation(in, order->data() + cluster.offset(), cluster.size());
-    for (std::size_t k = 0; k < cluster.children().size(); ++k) open.push_back(block.child(k, k));
-  }
-  return {matrix, lower, order};
+inline void require_leaf_orders(const Reader& in, const Index* order, const Cluster& cluster) {
+  if (cluster.is_leaf()) require_permutation(in, order + cluster.offset(), cluster.size());
+  for (const Cluster& child : cluster.children()) require_leaf_orders(in, order, child);
 }
 
+/// The pivoting order of a factor, if it has one.
+inline std::shared_ptr<const Eigen::VectorX<Index>> read_order(Reader& in, const Tree& tree) {
+  if (in.get_code(2) == 0) return nullptr;
+  const auto order = std::make_shared<Eigen::VectorX<Index>>(tree.size());
+  in.read(order->data(), order->size());
+  require_leaf_orders(in, order->data(), tree.root());
+  return order;
+}
+
+enum class FactorKind { lower, upper, middle };
+
+/// Gives `factor`, a copy of the header, the blocks that come next. An upper one may share those of `lower`.
 template <class Scalar>
-FactorData<Scalar> read_factors(Reader& in) {
-  const MatrixData<Scalar> first = read_matrix<Scalar>(in, Content::factorization);
-  in.require(
-      first.partition.root().is_diagonal() && is_same_tree(*first.partition.rows(), *first.partition.cols()),
-      "a factor is not square");
-  const auto next = [&](const BlockRef<Scalar>* mirror) {
-    MatrixData<Scalar> matrix = first;
-    const Cluster* root = &first.partition.rows()->root();
-    matrix.root = read_block(in, root, root, mirror);
-    return matrix;
-  };
-  const TriangularData<Scalar> lower = read_triangular(in, first, true);
-  FactorData<Scalar> factors{lower, read_triangular(in, next(&first.root), false), {}, {}};
+using FactorReader =
+    FunctionRef<void(FactorKind, MatrixData<Scalar>& factor, const MatrixData<Scalar>& lower)>;
+
+/// From a file that has been verified.
+template <class Scalar>
+FactorData<Scalar> read_factors_by(Reader& in, FactorReader<Scalar> read) {
+  const MatrixData<Scalar> header = read_header<Scalar>(in, Content::factorization);
+  const Tree& tree = *header.partition.rows();
+  in.require(header.partition.root().is_diagonal() && is_same_tree(tree, *header.partition.cols()),
+             "a factor is not square");
+  FactorData<Scalar> factors{{header, true, nullptr}, {header, false, nullptr}, {}, {}};
+  for (TriangularData<Scalar>* factor : {&factors.lower, &factors.upper}) {
+    read(factor->lower ? FactorKind::lower : FactorKind::upper, factor->matrix, factors.lower.matrix);
+    factor->order = read_order(in, tree);
+  }
   if (in.get_code(2) == 1) {
-    factors.middle = next(nullptr);
-    factors.middle_inverse = next(nullptr);
+    read(FactorKind::middle, factors.middle.emplace(header), factors.lower.matrix);
+    read(FactorKind::middle, factors.middle_inverse.emplace(header), factors.lower.matrix);
   }
   in.read_finite(&factors.log_abs_determinant, 1);
   in.read_finite(&factors.determinant_sign, 1);
   if (in.version() >= 2) factors.inherited_error = in.get_magnitude();
-  factors.report = first.report;
+  factors.report = header.report;
   return factors;
+}
+
+template <class Scalar>
+FactorData<Scalar> read_factors(Reader& in) {
+  verify_whole(in);
+  return read_factors_by<Scalar>(in, [&](FactorKind kind, MatrixData<Scalar>& factor,
+                                         const MatrixData<Scalar>& lower) {
+    factor.root = read_root<Scalar>(in, factor.partition, kind == FactorKind::upper ? &lower.root : nullptr);
+    if (kind != FactorKind::middle) require_dense_diagonal(in, factor.view());
+  });
 }
 
 }  // namespace detail
@@ -166,16 +203,13 @@ FactorData<Scalar> read_factors(Reader& in) {
 /// Writes a matrix with its trees and its report. If that fails, an earlier file of this name stays whole.
 template <class Scalar>
 void save(const HMatrix<Scalar>& matrix, const std::filesystem::path& path, const Options& options = {}) {
-  detail::save_file(path, options, matrix.bytes(), detail::Content::matrix, detail::Access::data(matrix),
-                    [](detail::Writer& /*out*/) {});
+  detail::save_file(matrix, path, options);
 }
 
 template <class Scalar>
 void save(const Factorization<Scalar>& factorization, const std::filesystem::path& path,
           const Options& options = {}) {
-  const detail::FactorData<Scalar>& f = detail::Access::data(factorization);
-  detail::save_file(path, options, factorization.bytes(), detail::Content::factorization, f.lower.matrix,
-                    [&](detail::Writer& out) { detail::write_later_factors(out, f); });
+  detail::save_file(factorization, path, options);
 }
 
 /// The matrix that was saved, bit for bit. Throws `FileError` if the file is damaged or holds something else.
@@ -184,7 +218,7 @@ HMatrix<Scalar> load(const std::filesystem::path& path, const Options& options =
   HMatrix<Scalar> result;
   detail::with_threads(1, [&] {
     detail::Reader in(path, options);
-    result = detail::Access::make<HMatrix<Scalar>>(detail::read_matrix<Scalar>(in, detail::Content::matrix));
+    result = detail::Access::make<HMatrix<Scalar>>(detail::read_matrix<Scalar>(in));
     in.finish();
   });
   return result;

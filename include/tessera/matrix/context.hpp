@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <string_view>
 #include <utility>
 
@@ -35,9 +36,7 @@ class Context {
                    area(partition.root().row(), partition.root().col()) > small_area),
         far_cost_(total_cost({partition.root()}, [](const BlockCluster& leaf) { return leaf.is_far(); })),
         near_cost_(spares_for_near() ? total_cost({partition.root()}, is_rounded_near) : 0),
-        meter_(options, operation,
-               total_cost(
-                   roots, [](const BlockCluster& /*leaf*/) { return true; }, symmetry)) {
+        meter_(options, operation, work_below(roots)) {
     // Two allowances that add up in squares each get half, so that the sum is within the larger.
     const bool both = accuracy.mode() == Accuracy::Mode::relative && accuracy.absolute_tolerance() > 0;
     const double portion = both ? std::sqrt(0.5) : 1.0;
@@ -128,7 +127,18 @@ class Context {
   }
 
   /// Records that a leaf is done.
-  void advance(const BlockCluster& leaf) { meter_.advance(rank_cost(leaf)); }
+  void advance(const BlockCluster& leaf) {
+    if (on_each_leaf_) on_each_leaf_();
+    meter_.advance(rank_cost(leaf));
+  }
+
+  /// For a process that makes only the blocks below `roots`, and has others to attend to. `attend` is called
+  /// for each leaf, from any thread.
+  void take_part(const List<BlockCluster>& roots, std::function<void()> attend) {
+    meter_.set_total(work_below(roots));
+    on_each_leaf_ = std::move(attend);
+  }
+
   void finish() { meter_.finish(); }
 
   /// Whether the block is its own mirror image.
@@ -163,6 +173,11 @@ class Context {
     return total;
   }
 
+  double work_below(const List<BlockCluster>& roots) const {
+    return total_cost(
+        roots, [](const BlockCluster& /*leaf*/) { return true; }, symmetry_);
+  }
+
   BlockCluster root_;
   Accuracy accuracy_;
   Symmetry symmetry_;
@@ -175,6 +190,7 @@ class Context {
   double far_cost_;
   double near_cost_;
   ProgressMeter meter_;
+  std::function<void()> on_each_leaf_;
 };
 
 /// The report that the blocks of a result add up to.

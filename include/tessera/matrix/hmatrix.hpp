@@ -11,6 +11,7 @@
 #include "tessera/core/report.hpp"
 #include "tessera/matrix/apply.hpp"
 #include "tessera/matrix/cast.hpp"
+#include "tessera/matrix/holders.hpp"
 #include "tessera/matrix/make_leaf.hpp"
 #include "tessera/matrix/operator_base.hpp"
 #include "tessera/matrix/symmetry.hpp"
@@ -28,12 +29,17 @@ struct MatrixData {
   std::optional<Accuracy> accuracy;  ///< None for a matrix that is exact.
   Report report;
   Symmetry symmetry = Symmetry::general;
+  Shared<const Holders<Scalar>> holders = {};  ///< None unless it is spread over processes.
 
   BlockView<Scalar> view() const { return {root, partition.rows()->root(), partition.cols()->root()}; }
 
   [[gnu::noinline]] MatrixData as(Orientation orientation) const {
-    return {orientation.transposed ? partition.transpose() : partition, root.as(orientation), accuracy,
-            report, symmetry};
+    return {orientation.transposed ? partition.transpose() : partition,
+            root.as(orientation),
+            accuracy,
+            report,
+            symmetry,
+            holders};
   }
 };
 
@@ -196,7 +202,7 @@ HMatrix<To> HMatrix<Scalar>::cast() const {
     detail::MatrixData<To> result{data_->partition, {}, data_->accuracy, data_->report, data_->symmetry};
     const Cluster& row = data_->partition.rows()->root();
     const Cluster& col = data_->partition.cols()->root();
-    if constexpr (detail::epsilon < To >> detail::epsilon<Scalar>)
+    if constexpr ((detail::epsilon<To>) > detail::epsilon<Scalar>)
       detail::allow_for_rounding<To>(result.report, result.accuracy, norm(), detail::area(row, col));
     detail::with_threads(1, [&] { result.root = detail::cast_block<To>(data_->root, &row, &col); });
     return detail::Access::make<HMatrix<To>>(std::move(result));

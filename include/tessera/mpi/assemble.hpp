@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "tessera/assembly/assemble_elements.hpp"
-#include "tessera/mpi/exchange.hpp"
+#include "tessera/mpi/duplicates.hpp"
 #include "tessera/mpi/hmatrix.hpp"
 
 namespace tessera {
@@ -18,12 +18,7 @@ class OtherRanks final : public Peers {
   OtherRanks(const Communicator& ranks, Exchange& exchange) : ranks_(ranks), exchange_(exchange) {}
 
   void sum_in_squares(Eigen::VectorXd& norms) const override { ranks_.sum_in_squares(norms); }
-  List<double> gather(const List<double>& own) const override {
-    List<double> all;
-    for (const double value : ranks_.gather(std::vector<double>(own.begin(), own.end())))
-      all.push_back(value);
-    return all;
-  }
+  List<double> gather(const List<double>& own) const override { return ranks_.gather(own); }
   void run(FunctionRef<void()> work) const override { exchange_.run(work); }
 
  private:
@@ -31,26 +26,38 @@ class OtherRanks final : public Peers {
   Exchange& exchange_;
 };
 
+/// `options`, with a progress callback that also hears of the failures of other ranks.
+inline Options attending(Exchange& exchange, Options options) {
+  options.progress = [&exchange, own = std::move(options.progress)](const Progress& progress) {
+    exchange.attend();
+    return !own || own(progress);
+  };
+  return options;
+}
+
 template <class Scalar>
-DistributedData<Scalar> assemble_tiles(const std::shared_ptr<const Communicator>& ranks,
-                                       const Partition& partition, const KernelSource<Scalar>& kernel,
-                                       const Accuracy& accuracy, const Options& options) {
-  ranks->require_same(hash(fingerprint_of(partition, accuracy, options), sizeof(Scalar), is_complex<Scalar>,
-                           kernel.symmetry, kernel.spaces, options.read_every_entry),
-                      "blocks, spaces, kind of kernel, accuracy, seed and read_every_entry");
-  const auto layout = std::make_shared<const Layout>(partition, ranks->size());
-  const List<BlockCluster> places = layout->blocks(layout->owned_by(ranks->rank()));
-  std::vector<Tile<Scalar>> tiles(places.size());
-  Exchange exchange(*ranks);
-  const OtherRanks peers(*ranks, exchange);
+MatrixData<Scalar> assemble_tiles(const Communicator& ranks, const Partition& partition,
+                                  const KernelSource<Scalar>& kernel, const Accuracy& accuracy,
+                                  const Options& options) {
+  ranks.require_same(hash(fingerprint_of(partition), fingerprint_of(accuracy, options), sizeof(Scalar),
+                          is_complex<Scalar>, kernel.symmetry, kernel.spaces, options.read_every_entry),
+                     "blocks, spaces, kind of kernel, accuracy, seed and read_every_entry");
+  const auto layout = std::make_shared<const Layout>(matrix_layout(partition, ranks.size()));
+  const List<BlockCluster> places = layout->blocks_of(ranks.rank());
+  const std::vector<std::size_t> numbers = layout->owned_by(ranks.rank());
+  TileMap<Scalar> tiles = places_of<Scalar>(*layout, ranks.rank());
+  Exchange exchange(ranks);
+  const OtherRanks peers(ranks, exchange);
   std::optional<Assembly<Scalar>> assembly;
   with_threads(options.threads, [&] {
-    assembly.emplace(partition, places, kernel, accuracy, exchange.answering(options), peers);
-    for_each_task(places.size(), true,
-                  [&](std::size_t k) { tiles[k] = Tile<Scalar>::packed(assembly->take(k), places[k]); });
+    assembly.emplace(layout->partition(), places, kernel, accuracy, attending(exchange, options), peers);
+    for_each_task(places.size(), true, [&](std::size_t k) {
+      tiles.at(numbers[k]) = Tile<Scalar>::packed(assembly->take(k), places[k]);
+    });
   });
-  auto result = DistributedData<Scalar>::of(ranks, layout, std::move(tiles), accuracy, kernel.symmetry);
-  result.local.report = assembly->report(result.local.root.summary());
+  MatrixData<Scalar> result{partition, {}, accuracy, {}, kernel.symmetry};
+  TileHolders<Scalar>::fill(result, ranks, layout, std::move(tiles));
+  result.report = assembly->report(result.root.summary());
   return result;
 }
 
@@ -58,10 +65,10 @@ template <class Scalar, class MakeBlocks>
 mpi::HMatrix<Scalar> assemble_across(MPI_Comm communicator, const MakeBlocks& make_blocks,
                                      const KernelSource<Scalar>& kernel, const Accuracy& accuracy,
                                      const Options& options) {
-  const auto ranks = std::make_shared<const Communicator>(communicator);
-  return ranks->together([&] {
+  const Communicator& ranks = Duplicates::of(communicator);
+  return ranks.together([&] {
     return Access::make<mpi::HMatrix<Scalar>>(
-        assemble_tiles(ranks, Access::partition(make_blocks()), kernel, accuracy, options));
+        assemble_tiles(ranks, Access::partition(make_blocks()), kernel, accuracy, under_mpi(options)));
   });
 }
 

@@ -1,164 +1,220 @@
-// What ranks say to each other while they work: requests for tiles, the tiles, and word of a failure.
+// What ranks say to each other while they work: orders for parcels, the parcels, and word of a failure.
 //
-// Ranks do not keep in step. Each asks for what it needs next, and answers the others from between its own
-// blocks. It goes on answering until all have finished.
+// Ranks do not keep in step. Each orders what it needs next, perhaps before that exists, and answers the
+// others from between its own blocks. Every order gets one reply: the parcel once it is on offer, or a
+// refusal after a failure. A rank goes on answering until all have finished.
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <atomic>
 #include <exception>
-#include <functional>
+#include <map>
+#include <memory>
 #include <thread>
 #include <utility>
 #include <vector>
 
-#include "tessera/core/options.hpp"
+#include "tessera/core/memory.hpp"
 #include "tessera/mpi/communicator.hpp"
 
 namespace tessera::detail {
 
+using Bytes = std::shared_ptr<std::byte>;
+
+struct Parcel {
+  Bytes bytes;
+  std::size_t size = 0;
+};
+
 class Exchange {
  public:
-  struct Span {
-    std::byte* data;
-    std::size_t size;
-  };
+  using Key = std::uint64_t;
 
-  /// What `owner` knows as `key`, and where it shall go.
-  struct Order {
-    int owner;
-    std::uint64_t key;
-    Span to;
-  };
+  explicit Exchange(const Communicator& ranks) : ranks_(ranks) { stops_.reserve(to_size(ranks.size())); }
 
-  /// `find(key)` gives what this rank owns.
-  explicit Exchange(const Communicator& ranks, std::function<Span(std::uint64_t)> find = {})
-      : ranks_(ranks), find_(std::move(find)) {
-    stops_.reserve(to_size(ranks.size()));
-  }
-
-  /// `options`, with a progress callback that also answers the other ranks.
-  Options answering(Options options) {
-    options.progress = [this, own = std::move(options.progress),
-                        caller = std::this_thread::get_id()](const Progress& progress) {
-      // Only the calling thread uses MPI, so MPI_THREAD_FUNNELED is enough.
-      if (std::this_thread::get_id() == caller && active_) answer();
-      return !stopped_ && (!own || own(progress));
-    };
-    return options;
-  }
-
-  /// Runs `work` on every rank. If it throws on one, it is cancelled on the others. Receive buffers must
-  /// outlive this call.
+  /// Runs `work` on every rank. If it throws on one, it is cancelled on the others. The calls below belong
+  /// inside it.
   template <class Work>
   void run(const Work& work) {
     ranks_.check_in();
     active_ = true;
-    std::exception_ptr failure;
     try {
       work();
     } catch (const Cancelled&) {
-      if (!stopped_) failure = std::current_exception();
+      if (!stopped_) fail();
     } catch (...) {
-      failure = std::current_exception();
+      fail();
     }
-    if (failure) stop_the_others();
-    wait_for(receives_);
-    wait_for(stops_);
     // Whoever reaches the barrier has had all its messages received, so none is left over after it.
-    stops_.emplace_back();
-    check_mpi(MPI_Ibarrier(ranks_.handle(), &stops_.back()));
+    answer_until([&] { return unanswered_ == 0; });
+    for (auto& [key, order] : orders_) wait_for(order.pieces);
+    wait_for(stops_);
+    check_mpi(MPI_Ibarrier(ranks_.handle(), &stops_.emplace_back()));
     wait_for(stops_);
     active_ = false;
-    if (failure) std::rethrow_exception(failure);
+    if (failure_) std::rethrow_exception(failure_);
     ranks_.check_in();
   }
 
-  /// Starts to fetch. The orders before must have arrived.
-  void fetch(const std::vector<Order>& orders) {
-    // All is allocated first, since a receive that nobody was asked for would never end.
-    std::size_t pieces = 0;
-    keys_.clear();
-    for (const Order& order : orders) {
-      keys_.push_back(order.key);
-      for_each_piece(order.to.data, order.to.size, [&](std::byte* /*start*/, int /*count*/) { ++pieces; });
-    }
-    receives_.reserve(pieces + orders.size());
-    for (std::size_t first = 0, last = 0; first < orders.size(); first = last) {
-      const int owner = orders[first].owner;
-      for (; last < std::min(orders.size(), first + batch) && orders[last].owner == owner; ++last) {
-        for_each_piece(orders[last].to.data, orders[last].to.size, [&](std::byte* start, int count) {
-          check_mpi(
-              MPI_Irecv(start, count, MPI_BYTE, owner, data_tag, ranks_.handle(), &receives_.emplace_back()));
-        });
-      }
-      check_mpi(MPI_Isend(&keys_[first], static_cast<int>(last - first), MPI_UINT64_T, owner, request_tag,
-                          ranks_.handle(), &receives_.emplace_back()));
-    }
-  }
-
-  /// Returns once the last orders have arrived.
-  void wait() {
-    wait_for(receives_);
+  /// Answers the other ranks, and throws if one has failed. Any thread may call it, but only the one that
+  /// made the exchange uses MPI, so MPI_THREAD_FUNNELED is enough.
+  void attend() {
+    if (std::this_thread::get_id() == caller_ && active_) answer();
     if (stopped_) throw Cancelled("another rank has failed");
   }
 
- private:
-  /// A request for nothing says that its sender has failed.
-  static constexpr int request_tag = 1;
-  static constexpr int data_tag = 2;
-  static constexpr std::size_t batch = 256;
+  /// Makes a parcel available to the others for as long as the exchange lives.
+  void offer(Key key, const Parcel& parcel) {
+    const Offer& made = offers_[key] = {{key, parcel.size}, parcel.bytes};
+    const auto [first, last] = waiting_.equal_range(key);
+    for (auto order = first; order != last; ++order) send(made, order->second);
+    waiting_.erase(first, last);
+  }
 
-  /// Serves the requests that have come. It allocates nothing, so a rank that is out of memory still does.
+  /// Asks another rank for a parcel that is not on order already.
+  void order(int owner, Key key) {
+    if (!drain_) drain_ = Heap::alone(piece_bytes);
+    post(&orders_.emplace(key, Order()).first->first, order_words, MPI_UINT64_T, owner, word_tag);
+    ++unanswered_;
+  }
+
+  /// Waits for a parcel that is on order.
+  Parcel collect(Key key) {
+    Order& order = orders_.at(key);
+    answer_until([&] { return order.is_answered || stopped_; });
+    wait_for(order.pieces);
+    attend();
+    return std::move(orders_.extract(key).mapped().parcel);
+  }
+
+ private:
+  static constexpr int word_tag = 1;
+  static constexpr int piece_tag = 2;
+  // A message of words tells its kind by its length. An announcement is the key and size of a parcel, whose
+  // pieces follow.
+  static constexpr int stop_words = 0;
+  static constexpr int order_words = 1;
+  static constexpr int announcement_words = 2;
+  static constexpr int refusal_words = 3;
+  static constexpr std::array<Key, refusal_words> refusal = {};
+
+  struct Offer {
+    std::array<Key, announcement_words> announcement;
+    Bytes bytes;
+  };
+
+  struct Order {
+    Parcel parcel;
+    std::vector<MPI_Request> pieces;
+    bool is_answered = false;
+  };
+
+  /// Deals with the messages that have come. A rank that is out of memory still does.
   void answer() {
     for (;;) {
       int found = 0;
       MPI_Status status;
-      check_mpi(MPI_Iprobe(MPI_ANY_SOURCE, request_tag, ranks_.handle(), &found, &status));
+      check_mpi(MPI_Iprobe(MPI_ANY_SOURCE, word_tag, ranks_.handle(), &found, &status));
       if (found == 0) return;
-      std::array<std::uint64_t, batch> keys{};
+      const int from = status.MPI_SOURCE;
+      std::array<Key, refusal_words> words{};
       int count = 0;
       MPI_Get_count(&status, MPI_UINT64_T, &count);
-      check_mpi(MPI_Recv(keys.data(), count, MPI_UINT64_T, status.MPI_SOURCE, request_tag, ranks_.handle(),
-                         MPI_STATUS_IGNORE));
-      stopped_ = stopped_ || count == 0;
-      std::for_each(keys.begin(), keys.begin() + count,
-                    [&](std::uint64_t key) { send(find_(key), status.MPI_SOURCE); });
-    }
-  }
-
-  /// The final barrier tells that it has arrived.
-  void send(const Span& from, int to) const {
-    for_each_piece(from.data, from.size, [&](std::byte* start, int count) {
-      MPI_Request request = MPI_REQUEST_NULL;
-      check_mpi(MPI_Isend(start, count, MPI_BYTE, to, data_tag, ranks_.handle(), &request));
-      MPI_Request_free(&request);
-    });
-  }
-
-  void stop_the_others() {
-    for (int rank = 0; rank < ranks_.size(); ++rank) {
-      if (rank == ranks_.rank()) continue;
       check_mpi(
-          MPI_Issend(nullptr, 0, MPI_UINT64_T, rank, request_tag, ranks_.handle(), &stops_.emplace_back()));
+          MPI_Recv(words.data(), count, MPI_UINT64_T, from, word_tag, ranks_.handle(), MPI_STATUS_IGNORE));
+      if (count == announcement_words || count == refusal_words) --unanswered_;
+      if (count == order_words) {
+        serve(words[0], from);
+      } else if (count == announcement_words) {
+        receive(orders_.at(words[0]), static_cast<std::size_t>(words[1]), from);
+      } else {
+        stop();
+      }
     }
+  }
+
+  void serve(Key key, int to) {
+    if (stopped_) return refuse(to);
+    if (const auto offer = offers_.find(key); offer != offers_.end()) return send(offer->second, to);
+    try {
+      waiting_.emplace(key, to);
+    } catch (const std::bad_alloc&) {
+      fail();
+      refuse(to);
+    }
+  }
+
+  void receive(Order& order, std::size_t size, int from) {
+    try {
+      order.pieces.reserve(size / piece_bytes + 1);
+      order.parcel = {Heap::alone(size), size};
+    } catch (const std::bad_alloc&) {
+      fail();
+      for (std::size_t at = 0; at < size; at += piece_bytes) {
+        check_mpi(MPI_Recv(drain_.get(), static_cast<int>(piece_bytes), MPI_BYTE, from, piece_tag,
+                           ranks_.handle(), MPI_STATUS_IGNORE));
+      }
+    }
+    for_each_piece(order.parcel.bytes.get(), order.parcel.size, [&](std::byte* start, int count) {
+      check_mpi(
+          MPI_Irecv(start, count, MPI_BYTE, from, piece_tag, ranks_.handle(), &order.pieces.emplace_back()));
+    });
+    order.is_answered = true;
+  }
+
+  void send(const Offer& offer, int to) const {
+    post(offer.announcement.data(), announcement_words, MPI_UINT64_T, to, word_tag);
+    for_each_piece(offer.bytes.get(), static_cast<std::size_t>(offer.announcement[1]),
+                   [&](std::byte* start, int count) { post(start, count, MPI_BYTE, to, piece_tag); });
+  }
+
+  void refuse(int to) const { post(refusal.data(), refusal_words, MPI_UINT64_T, to, word_tag); }
+
+  /// Sends without waiting. The reply or the final barrier tells that it has arrived.
+  void post(const void* data, int count, MPI_Datatype type, int to, int tag) const {
+    MPI_Request request = MPI_REQUEST_NULL;
+    check_mpi(MPI_Isend(data, count, type, to, tag, ranks_.handle(), &request));
+    MPI_Request_free(&request);
+  }
+
+  /// From within a handler.
+  void fail() {
+    if (!failure_) failure_ = std::current_exception();
+    for (int rank = 0; rank < ranks_.size() && !stopped_; ++rank) {
+      if (rank == ranks_.rank()) continue;
+      check_mpi(MPI_Issend(nullptr, stop_words, MPI_UINT64_T, rank, word_tag, ranks_.handle(),
+                           &stops_.emplace_back()));
+    }
+    stop();
+  }
+
+  void stop() {
+    stopped_ = true;
+    for (const auto& [key, rank] : waiting_) refuse(rank);
+    waiting_.clear();
+  }
+
+  template <class Done>
+  void answer_until(const Done& done) {
+    for (answer(); !done(); answer()) std::this_thread::yield();
   }
 
   void wait_for(std::vector<MPI_Request>& requests) {
-    while (!requests.empty()) {
-      int done = 0;
-      check_mpi(MPI_Test(&requests.back(), &done, MPI_STATUS_IGNORE));
-      if (done != 0) requests.pop_back();
-      answer();
-    }
+    answer_until([&] {
+      while (!requests.empty() && is_complete(requests.back())) requests.pop_back();
+      return requests.empty();
+    });
   }
 
   const Communicator& ranks_;
-  std::function<Span(std::uint64_t)> find_;
-  std::vector<std::uint64_t> keys_;
-  std::vector<MPI_Request> receives_;
+  std::thread::id caller_ = std::this_thread::get_id();
+  std::map<Key, Offer> offers_;
+  std::multimap<Key, int> waiting_;  ///< The ranks that have ordered what is not on offer yet.
+  std::map<Key, Order> orders_;
+  std::size_t unanswered_ = 0;
+  Bytes drain_;  ///< For the pieces of a parcel that there is no room for.
   std::vector<MPI_Request> stops_;
+  std::exception_ptr failure_;
   bool active_ = false;
   std::atomic<bool> stopped_{false};
 };

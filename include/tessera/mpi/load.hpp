@@ -1,4 +1,4 @@
-// Loads a saved matrix onto any number of ranks. Each checks a share of the file, and reads its own tiles.
+// Loads a saved file onto any number of ranks. Each checks a share of the file, and reads its own tiles.
 #pragma once
 
 #include <filesystem>
@@ -7,7 +7,8 @@
 #include <vector>
 
 #include "tessera/io/save.hpp"
-#include "tessera/matrix/leaf_copy.hpp"
+#include "tessera/mpi/duplicates.hpp"
+#include "tessera/mpi/factorization.hpp"
 #include "tessera/mpi/hmatrix.hpp"
 
 namespace tessera {
@@ -16,15 +17,20 @@ namespace detail {
 template <class Scalar>
 class TileReader {
  public:
-  TileReader(Reader& in, const TileRange& own) : in_(in), own_(own) {}
+  /// Goes on to the end of the block on `root`, which comes next.
+  TileReader(Reader& in, const BlockCluster& root)
+      : in_(in), root_(skip_block(root.row().size(), root.col().size())) {}
 
-  /// Reads this rank's tiles of the block that comes next, and goes on to its end.
-  std::vector<Tile<Scalar>> read(const LayoutNode& root) {
-    const Entry entry = skip_block(root.block.row().size(), root.block.col().size());
-    const std::uint64_t end = in_.position();
-    in_.require(entry.code != shared_block, "a shared block has no counterpart");
-    read_below(root, entry, {});
-    in_.seek(end);
+  bool is_shared() const { return root_.code == shared_block; }
+  Orientation orientation() const { return root_.orientation; }
+
+  /// Fills the places of `tiles` from that block, and returns to where the file was.
+  TileMap<Scalar> read(const Layout& layout, TileMap<Scalar> tiles) {
+    in_.require(!is_shared(), "a shared block has no counterpart");
+    const std::uint64_t position = in_.position();
+    tiles_ = std::move(tiles);
+    read_below(layout.root(), root_, {});
+    in_.seek(position);
     return std::move(tiles_);
   }
 
@@ -52,13 +58,12 @@ class TileReader {
 
   /// The block on `node` is `entry`, read as `outer`.
   void read_below(const LayoutNode& node, const Entry& entry, Orientation outer) {
-    if (!own_.meets(node.tiles)) return;
+    if (!has_any_of(tiles_, node.tiles)) return;
     if (node.is_tile() || entry.code != static_cast<unsigned>(BlockKind::split)) {
       const BlockCluster place = outer.transposed ? node.block.transpose() : node.block;
       in_.seek(entry.offset);
       const BlockRef<Scalar> block = read_block<Scalar>(in_, &place.row(), &place.col()).as(outer);
-      if (node.is_tile()) return tiles_.push_back(Tile<Scalar>::packed(block, node.block));
-      return divide(node, {block, node.block.row(), node.block.col()});
+      return divide<Scalar>({block, node.block.row(), node.block.col()}, node, tiles_);
     }
     const Orientation stored = entry.orientation.then(outer);
     const BlockCluster place = stored.transposed ? node.block.transpose() : node.block;
@@ -94,40 +99,81 @@ class TileReader {
     return children;
   }
 
-  /// A leaf may cover several tiles, as the zero half of a triangular factor does.
-  void divide(const LayoutNode& node, const BlockView<Scalar>& leaf) {
-    if (!own_.meets(node.tiles)) return;
-    const std::size_t across = part_count(node.block.col());
-    for (std::size_t k = 0; k < node.children.size(); ++k)
-      divide(node.children[k], leaf.child(k / across, k % across));
-    if (node.is_tile()) tiles_.push_back(Tile<Scalar>::packed(copy_of_leaf(leaf), node.block));
-  }
-
   Reader& in_;
-  TileRange own_;
-  std::vector<Tile<Scalar>> tiles_;
+  Entry root_;
+  TileMap<Scalar> tiles_;
 };
 
+/// All ranks call this, and then `read(in)` with a file whose checksum is right.
+template <class Read>
+auto load_across(const Communicator& ranks, const std::filesystem::path& path, const Options& options,
+                 const Read& read) {
+  return ranks.together([&] {
+    Reader in(path, options, 1.0 / ranks.size());
+    require_magic(in);
+    ranks.require_same(in.size(), "file");
+    Checksum content;
+    for (const Checksum& run :
+         ranks.gather(std::vector{in.sum_up(to_size(ranks.rank()), to_size(ranks.size()))}))
+      content.append(run);
+    in.verify(content);
+    auto result = read(in);
+    in.finish();
+    return result;
+  });
+}
+
 template <class Scalar>
-DistributedData<Scalar> load_tiles(const std::shared_ptr<const Communicator>& ranks,
-                                   const std::filesystem::path& path, const Options& options) {
-  Reader in(path, options, 1.0 / ranks->size());
-  require_magic(in);
-  ranks->require_same(in.size(), "file");
-  Checksum content;
-  for (const Checksum& run :
-       ranks->gather(std::vector{in.sum_up(to_size(ranks->rank()), to_size(ranks->size()))}))
-    content.append(run);
-  in.verify(content);
-  const MatrixData<Scalar> header = read_header<Scalar>(in, Content::matrix);
-  const auto layout = std::make_shared<const Layout>(header.partition, ranks->size());
-  std::vector<Tile<Scalar>> tiles =
-      TileReader<Scalar>(in, layout->owned_by(ranks->rank())).read(layout->root());
-  in.finish();
-  auto result =
-      DistributedData<Scalar>::of(ranks, layout, std::move(tiles), header.accuracy, header.symmetry);
-  result.local.report = header.report;
-  return result;
+MatrixData<Scalar> read_matrix_tiles(const Communicator& ranks, Reader& in) {
+  MatrixData<Scalar> matrix = read_header<Scalar>(in, Content::matrix);
+  const auto layout = std::make_shared<const Layout>(matrix_layout(matrix.partition, ranks.size()));
+  TileHolders<Scalar>::fill(matrix, ranks, layout,
+                            TileReader<Scalar>(in, matrix.partition.root())
+                                .read(*layout, places_of<Scalar>(*layout, ranks.rank())));
+  return matrix;
+}
+
+/// Fills a triangular factor, but for the half that is zero.
+template <class Scalar>
+void read_triangle_tiles(const Communicator& ranks, const Reader& in, TileReader<Scalar>& reader,
+                         const std::shared_ptr<const Layout>& layout, TriangularData<Scalar>& factor) {
+  TileMap<Scalar> tiles;
+  for (const std::size_t number : layout->owned_by(ranks.rank())) {
+    const BlockCluster& place = layout->tiles()[number];
+    if (!is_above_diagonal(factor.lower ? place : place.transpose())) tiles[number] = {};
+  }
+  tiles = reader.read(*layout, std::move(tiles));
+  for (const auto& [number, tile] : tiles) {
+    const BlockCluster& place = layout->tiles()[number];
+    if (place.is_diagonal()) require_dense_diagonal<Scalar>(in, {tile.block, place.row(), place.col()});
+  }
+  TileHolders<Scalar>::fill(factor.matrix, ranks, layout, std::move(tiles));
+}
+
+template <class Scalar>
+FactorData<Scalar> read_factor_tiles(const Communicator& ranks, Reader& in) {
+  // The layout depends on whether the upper factor is shared, so both are passed over first.
+  std::vector<TileReader<Scalar>> readers;
+  FactorData<Scalar> f =
+      read_factors_by<Scalar>(in, [&](FactorKind kind, MatrixData<Scalar>& factor, const auto&) {
+        if (kind == FactorKind::middle)
+          in.fail(
+              "it holds the factors of ldlt, which are not spread over ranks; read it with "
+              "tessera::load_factorization");
+        readers.emplace_back(in, factor.partition.root());
+      });
+  const bool mirrored = readers[1].is_shared();
+  const auto layout =
+      std::make_shared<const Layout>(factor_layout(f.lower.matrix.partition, ranks.size(), mirrored));
+  read_triangle_tiles(ranks, in, readers[0], layout, f.lower);
+  if (mirrored) {
+    const Orientation turn = readers[0].orientation().then(readers[1].orientation());
+    in.require(turn.transposed, "a shared block has no counterpart");
+    f.upper.matrix = f.lower.matrix.as(turn);
+  } else {
+    read_triangle_tiles(ranks, in, readers[1], layout, f.upper);
+  }
+  return f;
 }
 
 }  // namespace detail
@@ -137,9 +183,20 @@ namespace mpi {
 /// The matrix that `mpi::save` or `tessera::save` wrote, spread over the ranks of `communicator`.
 template <class Scalar>
 HMatrix<Scalar> load(MPI_Comm communicator, const std::filesystem::path& path, const Options& options = {}) {
-  const auto ranks = std::make_shared<const detail::Communicator>(communicator);
-  return ranks->together([&] {
-    return detail::Access::make<HMatrix<Scalar>>(detail::load_tiles<Scalar>(ranks, path, options));
+  const detail::Communicator& ranks = detail::Duplicates::of(communicator);
+  return detail::load_across(ranks, path, options, [&](detail::Reader& in) {
+    return detail::Access::make<HMatrix<Scalar>>(detail::read_matrix_tiles<Scalar>(ranks, in));
+  });
+}
+
+/// The same for the factors of an `lu` or a `cholesky`.
+template <class Scalar>
+Factorization<Scalar> load_factorization(MPI_Comm communicator, const std::filesystem::path& path,
+                                         const Options& options = {}) {
+  const detail::Communicator& ranks = detail::Duplicates::of(communicator);
+  return detail::load_across(ranks, path, options, [&](detail::Reader& in) {
+    return detail::Access::make<Factorization<Scalar>>(
+        detail::Access::make<tessera::Factorization<Scalar>>(detail::read_factor_tiles<Scalar>(ranks, in)));
   });
 }
 

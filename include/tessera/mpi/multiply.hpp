@@ -10,168 +10,131 @@
 #include "tessera/compress/randomized.hpp"
 #include "tessera/expression/evaluation.hpp"
 #include "tessera/mpi/hmatrix.hpp"
-#include "tessera/mpi/supply.hpp"
+#include "tessera/mpi/schedule.hpp"
 
 namespace tessera {
 namespace detail {
 
-/// A polynomial in the ranks' summands of matrices, to be probed as the polynomial in the whole matrices.
-template <class Scalar>
-struct SummedPolynomial : Polynomial<Scalar> {
-  const Communicator* ranks;
-
-  SummedPolynomial as(Orientation orientation) const { return {Polynomial<Scalar>::as(orientation), ranks}; }
-
-  SummedPolynomial minus(const Polynomial<Scalar>& other) const {
-    return {Polynomial<Scalar>::minus(other), ranks};
-  }
-
-  void add_applied_to(View<Scalar> y, Scalar scale, View<const Scalar> x) const {
-    for (const Monomial<Scalar>& monomial : this->monomials) {
-      // Held transposed, so that the rows of the panel are contiguous.
-      Matrix<Scalar> current = to_matrix(x.transpose());
-      for (std::size_t k = monomial.factors.size(); k-- > 0;) {
-        const BlockView<Scalar> factor = monomial.factors[k].view();
-        Matrix<Scalar> next(x.cols, factor.row().size());
-        assign_applied(view(next).transpose(), Scalar(1), factor, view(current).transpose());
-        ranks->sum(next.data(), next.size());
-        current = std::move(next);
-      }
-      add(y, scale * monomial.alpha, view(current).transpose());
-    }
-  }
-};
-
-/// alpha times one matrix, or times the product of two.
-template <class Scalar>
-struct DistributedTerm {
-  Scalar alpha;
-  std::vector<const DistributedData<Scalar>*> factors;
-};
-
+/// Evaluates a sum of matrices, or of products of two.
 template <class Scalar, class Policy>
-class DistributedEvaluation {
+class TileEvaluation {
  public:
-  DistributedEvaluation(std::vector<DistributedTerm<Scalar>> terms, const Policy& policy)
-      : terms_(std::move(terms)), policy_(policy), ranks_(terms_[0].factors[0]->tiles->ranks()) {
-    for (const DistributedTerm<Scalar>& term : terms_) {
-      for (std::size_t k = 0; k < term.factors.size(); ++k) {
-        const DistributedData<Scalar>& factor = *term.factors[k];
-        if (!ranks_->has_same_ranks(factor.ranks())) {
-          throw InvalidArgument("the operands are on different ranks; make both on the same communicator");
-        }
-        if (stock_of(factor) == tiles_.size()) {
-          tiles_.push_back(factor.tiles.get());
-          stocks_.push_back({&factor.tiles->layout(), &factor.tiles->sizes()});
+  TileEvaluation(const Polynomial<Scalar>& expression, const Policy& policy)
+      : expression_(expression),
+        policy_(policy),
+        ranks_(tiles_of(expression.monomials[0].factors[0]).ranks()) {
+    for (const auto& [alpha, factors] : expression.monomials) {
+      for (std::size_t k = 0; k < factors.size(); ++k) {
+        if (stock_of(factors[k]) == tiles_.size()) {
+          const Tiles<Scalar>& tiles = *tiles_.emplace_back(&tiles_of(factors[k]));
+          layouts_.push_back(tiles.layout().get());
+          stocks_.push_back({layouts_.back(), &tiles.sizes()});
         }
         uses_.push_back(
-            {stock_of(factor), factor.orientation.transposed, k == 0, k + 1 == term.factors.size()});
+            {stock_of(factors[k]), orientation_of(factors[k]).transposed, k == 0, k + 1 == factors.size()});
       }
     }
   }
 
-  DistributedData<Scalar> run(std::string_view operation, const Accuracy& accuracy,
-                              const Options& options) const {
-    const SummedPolynomial<Scalar> whole{polynomial(), ranks_.get()};
-    const auto layout = std::make_shared<const Layout>(whole.partition(), ranks_->size());
-    const TileRange own = layout->owned_by(ranks_->rank());
-    std::uint64_t arguments =
-        hash(fingerprint_of(layout->partition(), accuracy, options), whole.fingerprint());
+  MatrixData<Scalar> run(std::string_view operation, const Accuracy& accuracy, const Options& options) const {
+    const auto layout = std::make_shared<const Layout>(matrix_layout(expression_.partition(), ranks_.size()));
+    std::uint64_t arguments = hash(fingerprint_of(layout->partition()), fingerprint_of(accuracy, options),
+                                   expression_.fingerprint());
     for (const Use& use : uses_) arguments = hash(arguments, use.stock, use.transposed);
-    ranks_->require_same(arguments, "operands, accuracy and seed");
+    ranks_.require_same(arguments, "operands, accuracy and seed");
 
-    Supply<Scalar> supply(
-        *ranks_, tiles_,
-        schedule(*layout, stocks_, uses_, ranks_->rank(), step_budget(stocks_, uses_, ranks_->size())));
-    Context context(operation, layout->partition(), accuracy, supply.answering(options), whole.fingerprint(),
-                    Symmetry::general, layout->blocks(own));
-    if (context.needs_norm()) context.set_norm(norm_from_below(whole, options.seed));
-    if (context.may_round()) {
-      const std::vector<double> all = ranks_->gather(std::vector{definiteness(polynomial())});
-      context.set_definiteness(*std::min_element(all.begin(), all.end()));
-    }
-    std::vector<Tile<Scalar>> tiles(own.size());
-    supply.for_each_step([&](const TileRange& wanted, const std::vector<BlockRef<Scalar>>& roots) {
-      descend(sum_of(roots, layout->root().block), layout->root(), wanted, context,
-              [&](std::size_t tile) -> Tile<Scalar>& { return tiles[tile - own.first]; });
-    });
-
-    auto result = DistributedData<Scalar>::of(ranks_, layout, std::move(tiles), accuracy, Symmetry::general);
-
-    result.local.report =
-        checked_report(accuracy, result.local.root.summary(), whole, result.local, options.seed);
-    result.fetched = supply.fetched();
+    Context context(operation, layout->partition(), accuracy, options, expression_.fingerprint());
+    if (context.needs_norm()) context.set_norm(norm_from_below(expression_, options.seed));
+    if (context.may_round()) context.set_definiteness(definiteness(expression_));
+    MatrixData<Scalar> result{layout->partition(), {}, accuracy, {}};
+    make_tiles(result, layout, context);
+    result.report = checked_report(accuracy, result.root.summary(), expression_, result, options.seed);
     context.finish();
     return result;
   }
 
  private:
-  std::size_t stock_of(const DistributedData<Scalar>& factor) const {
-    return static_cast<std::size_t>(std::find(tiles_.begin(), tiles_.end(), factor.tiles.get()) -
+  std::size_t stock_of(const MatrixData<Scalar>& factor) const {
+    return static_cast<std::size_t>(std::find(tiles_.begin(), tiles_.end(), &tiles_of(factor)) -
                                     tiles_.begin());
   }
 
-  Polynomial<Scalar> polynomial() const {
-    const auto monomial = [](const DistributedTerm<Scalar>& term) {
-      const Polynomial<Scalar> first = Polynomial<Scalar>::of(term.factors[0]->local).times(term.alpha);
-      return term.factors.size() == 1 ? first : first.times(Polynomial<Scalar>::of(term.factors[1]->local));
-    };
-    Polynomial<Scalar> result = monomial(terms_[0]);
-    for (std::size_t k = 1; k < terms_.size(); ++k) result = result.plus(monomial(terms_[k]));
-    return result;
+  void make_tiles(MatrixData<Scalar>& result, const std::shared_ptr<const Layout>& layout,
+                  Context& context) const {
+    std::vector<Step> steps = schedule(*layout, stocks_, uses_, ranks_.rank());
+    std::vector<Needs> needs;
+    needs.reserve(steps.size());
+    for (Step& step : steps) needs.push_back(std::move(step.needs));
+    Supply<Scalar> supply(ranks_, layouts_, needs);
+    for (std::size_t k = 0; k < tiles_.size(); ++k) supply.offer_all(k, *tiles_[k]);
+    TileMap<Scalar> tiles = places_of<Scalar>(*layout, ranks_.rank());
+    supply.run(*layout, context, [&] {
+      for (const Step& step : steps) {
+        const auto lease = supply.next();
+        std::vector<BlockRef<Scalar>> roots(tiles_.size());
+        for (std::size_t k = 0; k < tiles_.size(); ++k) roots[k] = tiles_[k]->at_hand(lease.stocks[k]);
+        descend(sum_of(roots, layout->root().block), layout->root(), step.tiles, context, tiles);
+      }
+    });
+    TileHolders<Scalar>::fill(result, ranks_, layout, std::move(tiles), supply.fetched());
   }
 
   /// The whole expression, with the stocks as far as `roots` holds them.
   SumExpression<Scalar> sum_of(const std::vector<BlockRef<Scalar>>& roots, const BlockCluster& target) const {
-    const auto view_of = [&](const DistributedData<Scalar>* factor) {
-      const BlockCluster stored = factor->tiles->layout().root().block;
-      return BlockView<Scalar>(roots[stock_of(*factor)], stored.row(), stored.col()).as(factor->orientation);
+    const auto view_of = [&](const MatrixData<Scalar>& factor) {
+      return BlockView<Scalar>(roots[stock_of(factor)].as(orientation_of(factor)),
+                               factor.partition.rows()->root(), factor.partition.cols()->root());
     };
     List<Summand<Scalar>> summands;
-    for (const auto& [alpha, factors] : terms_) {
+    for (const auto& [alpha, factors] : expression_.monomials)
       summands.push_back(
           {alpha, view_of(factors[0]), factors.size() > 1 ? view_of(factors[1]) : BlockView<Scalar>()});
-    }
     return {target.row(), target.col(), summands};
   }
 
   /// Makes the `wanted` tiles below `node`. Its sum is exact on those, and may lack parts elsewhere.
-  template <class Slot>
   void descend(SumExpression<Scalar> sum, const LayoutNode& node, const TileRange& wanted, Context& context,
-               const Slot& slot) const {
-    if (node.is_tile()) {
-      slot(node.tiles.first) =
-          Tile<Scalar>::packed(evaluate_block(std::move(sum), node.block, policy_, context), node.block);
-      return;
+               TileMap<Scalar>& tiles) const {
+    if (node.is_in_cell && wanted.contains(node.tiles)) {
+      const BlockRef<Scalar> block = evaluate_block(std::move(sum), node.block, policy_, context);
+      return divide<Scalar>({block, node.block.row(), node.block.col()}, node, tiles);
     }
-    const auto is_wanted = [&](std::size_t i, std::size_t j) { return wanted.meets(node.child(i, j).tiles); };
-    auto children = sum.restricted_to_children(is_wanted);
+    hand_down(sum, budget_for(sum, node.block, context), policy_);
     const std::size_t across = part_count(node.block.col());
+    // Each child forms its own terms, so that those of only one cell are held at a time by a thread.
     for_each_task(node.children.size(), true, [&](std::size_t k) {
-      if (is_wanted(k / across, k % across))
-        descend(children.take(k / across, k % across), node.children[k], wanted, context, slot);
+      if (!wanted.meets(node.children[k].tiles)) return;
+      const auto is_wanted = [&](std::size_t i, std::size_t j) { return i * across + j == k; };
+      descend(sum.restricted_to_children(is_wanted, leeway_below<Policy>(node.block, context))
+                  .take(k / across, k % across),
+              node.children[k], wanted, context, tiles);
     });
   }
 
-  std::vector<DistributedTerm<Scalar>> terms_;
+  const Polynomial<Scalar>& expression_;
   const Policy& policy_;
-  std::shared_ptr<const Communicator> ranks_;
+  const Communicator& ranks_;
   std::vector<const Tiles<Scalar>*> tiles_;
+  std::vector<const Layout*> layouts_;
   std::vector<Stock> stocks_;
   std::vector<Use> uses_;
 };
 
-template <class Scalar, class Policy>
-mpi::HMatrix<Scalar> evaluate_across(std::string_view operation,
-                                     const std::vector<DistributedTerm<Scalar>>& terms,
+/// Evaluates what `combine` makes of the polynomials of `a` and `b`.
+template <class Scalar, class Combine, class Policy>
+mpi::HMatrix<Scalar> evaluate_across(std::string_view operation, const mpi::HMatrix<Scalar>& a,
+                                     const mpi::HMatrix<Scalar>& b, const Combine& combine,
                                      const Accuracy& accuracy, const Options& options, const Policy& policy) {
   static_assert(!is_term_policy<Policy>, "across ranks, the policy must be a compressor");
-  return terms[0].factors[0]->ranks().together([&] {
+  return ranks_of(a).together([&] {
+    require_same_ranks(Access::data(a), Access::data(b));
+    const Polynomial<Scalar> expression =
+        combine(Polynomial<Scalar>::of(Access::data(a)), Polynomial<Scalar>::of(Access::data(b)));
     mpi::HMatrix<Scalar> result;
     if constexpr (check_policy<Policy, Scalar>()) {
-      with_threads(options.threads, [&] {
+      with_threads(under_mpi(options).threads, [&] {
         result = Access::make<mpi::HMatrix<Scalar>>(
-            DistributedEvaluation<Scalar, Policy>(terms, policy).run(operation, accuracy, options));
+            TileEvaluation<Scalar, Policy>(expression, policy).run(operation, accuracy, options));
       });
     }
     return result;
@@ -186,9 +149,8 @@ namespace mpi {
 template <class Policy = Randomized, class Scalar>
 HMatrix<Scalar> multiply(const HMatrix<Scalar>& a, const HMatrix<Scalar>& b, const Accuracy& accuracy,
                          const Options& options = {}, const Policy& policy = {}) {
-  return detail::evaluate_across<Scalar>("multiply",
-                                         {{Scalar(1), {&detail::distributed(a), &detail::distributed(b)}}},
-                                         accuracy, options, policy);
+  const auto product = [](const auto& left, const auto& right) { return left.times(right); };
+  return detail::evaluate_across("multiply", a, b, product, accuracy, options, policy);
 }
 
 /// alpha a + beta b, with one truncation a block.
@@ -196,9 +158,10 @@ template <class Policy = Randomized, class Scalar>
 HMatrix<Scalar> add(detail::Given<Scalar> alpha, const HMatrix<Scalar>& a, detail::Given<Scalar> beta,
                     const HMatrix<Scalar>& b, const Accuracy& accuracy, const Options& options = {},
                     const Policy& policy = {}) {
-  return detail::evaluate_across<Scalar>(
-      "add", {{alpha, {&detail::distributed(a)}}, {beta, {&detail::distributed(b)}}}, accuracy, options,
-      policy);
+  const auto sum = [&](const auto& left, const auto& right) {
+    return left.times(alpha).plus(right.times(beta));
+  };
+  return detail::evaluate_across("add", a, b, sum, accuracy, options, policy);
 }
 
 /// a + b.

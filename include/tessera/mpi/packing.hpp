@@ -8,11 +8,10 @@
 #include <utility>
 
 #include "tessera/matrix/exact.hpp"
+#include "tessera/mpi/exchange.hpp"
 #include "tessera/tree/partition.hpp"
 
 namespace tessera::detail {
-
-using Bytes = std::shared_ptr<std::byte>;
 
 /// The bytes from `offset` on, which keep all of `bytes` alive.
 inline Bytes bytes_from(const Bytes& bytes, std::size_t offset) { return {bytes, bytes.get() + offset}; }
@@ -88,6 +87,27 @@ class Packing {
     at += leaf.data.bytes();
     leaf.summary.bytes = sizeof leaf + record_size + leaf.data.bytes();
     return {std::make_shared<const Block<Scalar>>(std::move(leaf)), record.orientation};
+  }
+};
+
+template <class Scalar>
+struct Tile {
+  Parcel parcel;
+  BlockRef<Scalar> block;  ///< Lies in the parcel. Only its leaves may be turned or conjugated.
+
+  /// A copy of a block, followed by `spare` bytes for the caller.
+  static Tile packed(const BlockView<Scalar>& given, const BlockCluster& place, std::size_t spare = 0) {
+    const std::size_t size = Packing<Scalar>::size(given) + spare;
+    const Parcel parcel{Heap::alone(size), size};
+    Packing<Scalar>::pack(given, parcel.bytes);
+    return unpacked(parcel, place);
+  }
+  static Tile packed(const BlockRef<Scalar>& given, const BlockCluster& place, std::size_t spare = 0) {
+    return packed({given, place.row(), place.col()}, place, spare);
+  }
+
+  static Tile unpacked(const Parcel& parcel, const BlockCluster& place) {
+    return {parcel, Packing<Scalar>::unpack(parcel.bytes, place)};
   }
 };
 

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
+#include "tessera/mpi/factorization.hpp"
 #include "tessera/mpi/hmatrix.hpp"
 #include "tessera/solve/elimination.hpp"
 #include "tessera/solve/preconditioner.hpp"
@@ -16,17 +18,17 @@ namespace detail {
 template <class Scalar>
 class LocalFactors {
  public:
-  LocalFactors(const DistributedData<Scalar>& a, const Accuracy& accuracy, const Options& options)
-      : ranks_(a.tiles->ranks()), partition_(a.local.partition) {
+  LocalFactors(const MatrixData<Scalar>& a, const Accuracy& accuracy, const Options& options)
+      : ranks_(tiles_of(a).ranks()), partition_(a.partition) {
     require_square(partition_, "a preconditioner");
     std::vector<BlockView<Scalar>> blocks;
-    collect(a, a.tiles->layout().root(), a.local.view(), blocks);
+    collect(a, tiles_of(a).layout()->root(), a.view(), blocks);
     const Symmetry symmetry =
-        is_complex<Scalar> || a.local.symmetry == Symmetry::general ? a.local.symmetry : Symmetry::hermitian;
+        is_complex<Scalar> || a.symmetry == Symmetry::general ? a.symmetry : Symmetry::hermitian;
     mirror_ = mirror(symmetry);
-    Context context("precondition", partition_, accuracy, options, a.local.root.summary().fingerprint,
-                    symmetry, places_);
-    context.set_norm(a.local.root.summary().norm);
+    Context context("precondition", partition_, accuracy, options, a.root.summary().fingerprint, symmetry,
+                    places_);
+    context.set_norm(a.root.summary().norm);
     const Randomized policy;
     Elimination<Scalar, Randomized> elimination(symmetry == Symmetry::general ? Method::lu : Method::ldlt,
                                                 partition_.rows()->size(), policy, context);
@@ -40,8 +42,8 @@ class LocalFactors {
   }
 
   template <class Dense>
-  Image<Scalar, Dense> solve(const Eigen::MatrixBase<Dense>& b, int threads) const {
-    return summed_over<Scalar>(*ranks_, partition_, b, threads, [&](View<Scalar> x, View<Scalar> rhs) {
+  Image<Scalar, Dense> solve(const Eigen::MatrixBase<Dense>& b, const Options& options) const {
+    return summed_over<Scalar>(ranks_, partition_, b, options, [&](View<Scalar> x, View<Scalar> rhs) {
       for_each_task(places_.size(), true, [&](std::size_t k) {
         const Cluster& cluster = places_[k].row();
         const auto on = [&](const BlockRef<Scalar>& ref) { return BlockView<Scalar>(ref, cluster, cluster); };
@@ -56,11 +58,12 @@ class LocalFactors {
   }
 
  private:
-  void collect(const DistributedData<Scalar>& a, const LayoutNode& node, const BlockView<Scalar>& block,
+  void collect(const MatrixData<Scalar>& a, const LayoutNode& node, const BlockView<Scalar>& block,
                std::vector<BlockView<Scalar>>& blocks) {
-    if (!a.tiles->range().meets(node.tiles) || block.row().size() == 0) return;
-    if (a.tiles->range().contains(node.tiles)) {
-      places_.push_back(a.orientation.transposed ? node.block.transpose() : node.block);
+    const std::size_t share = tiles_of(a).layout()->share(node.tiles, ranks_.rank());
+    if (share == 0 || block.row().size() == 0) return;
+    if (share == node.tiles.size()) {
+      places_.push_back(orientation_of(a).transposed ? node.block.transpose() : node.block);
       blocks.push_back(block);
       return;
     }
@@ -68,10 +71,10 @@ class LocalFactors {
       collect(a, node.child(k, k), block.child(k, k), blocks);
   }
 
-  std::shared_ptr<const Communicator> ranks_;
+  const Communicator& ranks_;
   Partition partition_;
   List<BlockCluster> places_;
-  std::vector<typename Elimination<Scalar, Randomized>::Factors> factors_;
+  std::vector<DiagonalFactors<Scalar>> factors_;
   Eigen::VectorX<Index> order_;
   Orientation mirror_;
 };
@@ -89,18 +92,23 @@ class Preconditioner : public detail::PreconditionerBase<Preconditioner<Scalar>>
   Preconditioner() = default;
   explicit Preconditioner(const HMatrix<Scalar>& a) { compute(a); }
 
+  /// Takes factors of the whole matrix, in place of those of its diagonal blocks.
+  void use(const Factorization<Scalar>& factors) { supplied_ = factors; }
+
   /// The accuracy at which `compute` factorises. The default is `relative(1e-2)`.
   void set_accuracy(const Accuracy& accuracy, const Options& options = {}) {
     accuracy_ = accuracy;
     options_ = options;
+    supplied_.reset();
   }
 
   Preconditioner& compute(const HMatrix<Scalar>& a) {
-    const detail::DistributedData<Scalar>& data = detail::distributed(a);
-    factors_ = data.ranks().together([&] {
+    if (supplied_) return *this;
+    factors_ = detail::ranks_of(a).together([&] {
       std::shared_ptr<const detail::LocalFactors<Scalar>> factors;
-      detail::with_threads(options_.threads, [&] {
-        factors = std::make_shared<const detail::LocalFactors<Scalar>>(data, accuracy_, options_);
+      detail::with_threads(detail::under_mpi(options_).threads, [&] {
+        factors = std::make_shared<const detail::LocalFactors<Scalar>>(detail::Access::data(a), accuracy_,
+                                                                       options_);
       });
       return factors;
     });
@@ -109,12 +117,14 @@ class Preconditioner : public detail::PreconditionerBase<Preconditioner<Scalar>>
 
   template <class Dense>
   detail::Image<Scalar, Dense> solve(const Eigen::MatrixBase<Dense>& b) const {
+    if (supplied_) return supplied_->solve(b, options_);
     this->require_factors(factors_ != nullptr);
-    return factors_->solve(b, options_.threads);
+    return factors_->solve(b, options_);
   }
 
  private:
   std::shared_ptr<const detail::LocalFactors<Scalar>> factors_;
+  std::optional<Factorization<Scalar>> supplied_;
   Accuracy accuracy_ = Accuracy::relative(1e-2);
   Options options_;
 };

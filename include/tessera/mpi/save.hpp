@@ -1,97 +1,133 @@
-// Saves a distributed matrix as the one file that `tessera::save` would write.
+// Saves a distributed matrix or factorisation as the one file that `tessera::save` would write.
 //
-// The file lists blocks depth first, as tiles are numbered, so each rank writes one run of it.
+// The first rank fetches one tile after another, and writes alone. Several writers could lose each other's
+// bytes on a file system such as NFS, which caches whole pages.
 #pragma once
 
+#include <algorithm>
 #include <filesystem>
 #include <optional>
-#include <string>
 #include <vector>
 
 #include "tessera/io/save.hpp"
+#include "tessera/mpi/factorization.hpp"
 #include "tessera/mpi/hmatrix.hpp"
 
 namespace tessera {
 namespace detail {
 
 template <class Scalar>
-class ParallelSave {
+class TileWriter {
  public:
-  explicit ParallelSave(const DistributedData<Scalar>& a)
-      : a_(a), tiles_(*a.tiles), lengths_(tiles_.layout().node_count()) {
-    std::vector<std::uint64_t> own;
-    for (std::size_t tile = tiles_.range().first; tile < tiles_.range().last; ++tile) {
-      const BlockCluster& place = tiles_.layout().tiles()[tile];
-      own.push_back(saved_length(*tiles_.own(tile).block.block, place.row(), place.col()));
+  /// `stocks` are the distinct matrices in the order of the file. All ranks call this, and then `save`.
+  explicit TileWriter(std::vector<const Tiles<Scalar>*> stocks) : stocks_(std::move(stocks)) {
+    for (std::size_t stock = 0; stock < stocks_.size(); ++stock) {
+      const Layout& layout = *stocks_[stock]->layout();
+      std::vector<Length> own;
+      for (const auto& [number, tile] : stocks_[stock]->own()) {
+        const BlockCluster& place = layout.tiles()[number];
+        own.push_back({number, saved_length(*tile.block.block, place.row(), place.col())});
+      }
+      std::map<std::size_t, std::uint64_t>& lengths = lengths_.emplace_back();
+      for (const auto& [tile, bytes] : ranks().gather(own)) lengths[tile] = bytes;
+      for (const auto& [tile, bytes] : lengths) needs_.push_back({{stock, tile}});
+      layouts_.push_back(&layout);
     }
-    Writer header(nullptr, {}, 0);
-    write_header(header, Content::matrix, a.local);
-    measure(tiles_.layout().root(), a.ranks().gather(own), header.finish().length);
   }
 
-  void write(const std::filesystem::path& path, const Options& options) const {
-    const Communicator& ranks = a_.ranks();
-    const bool first = ranks.rank() == 0;
+  /// `content` is a `MatrixData` or a `FactorData` of about `bytes` bytes.
+  template <class Data>
+  void save(const Data& content, std::size_t bytes, const std::filesystem::path& path,
+            const Options& options) const {
+    Supply<Scalar> supply(ranks(), layouts_, needs_);
+    for (std::size_t stock = 0; stock < stocks_.size(); ++stock) supply.offer_all(stock, *stocks_[stock]);
     std::optional<OutputFile> file;
-    if (first) file.emplace(path);
-    const std::string own_name = first ? std::filesystem::absolute(file->temporary()).string() : "";
-    const std::vector<char> name = ranks.gather(std::vector<char>(own_name.begin(), own_name.end()));
-
-    OutputStream stream(path, std::string(name.begin(), name.end()), "r+b");
-    stream.seek(first ? 0 : start_);
-    Writer out(&stream, options, tiles_.local_bytes());
-    if (first) write_header(out, Content::matrix, a_.local);
-    write_own(out, tiles_.layout().root(), a_.orientation);
-    const Checksum own = out.finish();
-    stream.close();
-
-    Checksum content;
-    for (const Checksum& run : ranks.gather(std::vector{own})) content.append(run);
-    if (first) seal(*file, content);
+    Checksum written;
+    supply.run([&] {
+      if (ranks().rank() == 0) file.emplace(path);
+      Writer out(file ? &file->stream() : nullptr, options, bytes);
+      std::size_t stock = 0;
+      const auto write = [&](Writer& /*out*/, const MatrixData<Scalar>& matrix, bool shared) {
+        if (shared) return write_root(out, matrix, true);
+        write_node(out, supply, stock, layouts_[stock]->root(), orientation_of(matrix));
+        ++stock;
+      };
+      if (file) write_content(out, content, write);
+      written = out.finish();
+    });
+    if (file) seal(*file, written);
   }
 
  private:
-  /// Finds the length of each node, and where this rank's run starts. `node` starts at `offset`.
-  std::uint64_t measure(const LayoutNode& node, const std::vector<std::uint64_t>& tile_lengths,
-                        std::uint64_t offset) {
-    std::uint64_t length = node.is_tile() ? tile_lengths[node.tiles.first] : split_prefix;
-    for (const LayoutNode& child : node.children) length += measure(child, tile_lengths, offset + length);
-    if (node.tiles.first == tiles_.range().first) start_ = offset;
-    return lengths_[node.number] = length;
+  struct Length {
+    std::size_t tile;
+    std::uint64_t bytes;
+  };
+
+  const Communicator& ranks() const { return stocks_[0]->ranks(); }
+
+  static BlockRef<Scalar> zero_on(const LayoutNode& node) {
+    return zero_block<Scalar>(node.block.row().size(), node.block.col().size());
   }
 
-  /// A node above the cut is written by the owner of its first tile.
-  void write_own(Writer& out, const LayoutNode& node, Orientation orientation) const {
-    if (!tiles_.range().meets(node.tiles)) return;
-    if (node.is_tile()) {
+  std::uint64_t length_of(std::size_t stock, const LayoutNode& node) const {
+    if (!has_any_of(lengths_[stock], node.tiles))
+      return saved_length(*zero_on(node).block, node.block.row(), node.block.col());
+    std::uint64_t length = node.is_tile() ? lengths_[stock].at(node.tiles.first) : split_prefix;
+    for (const LayoutNode& child : node.children) length += length_of(stock, child);
+    return length;
+  }
+
+  void write_node(Writer& out, Supply<Scalar>& supply, std::size_t stock, const LayoutNode& node,
+                  Orientation orientation) const {
+    const bool is_zero = !has_any_of(lengths_[stock], node.tiles);
+    if (is_zero || node.is_tile()) {
+      const BlockRef<Scalar> block =
+          is_zero ? zero_on(node) : supply.next().stocks[stock].begin()->second.block;
       const BlockCluster place = orientation.transposed ? node.block.transpose() : node.block;
-      return write_block(out, tiles_.own(node.tiles.first).block.as(orientation), &place.row(), &place.col());
+      return write_block(out, block.as(orientation), &place.row(), &place.col());
     }
-    if (node.tiles.first >= tiles_.range().first) write_split_prefix(out, orientation, lengths_[node.number]);
-    for (const LayoutNode& child : node.children) write_own(out, child, {});
+    write_split_prefix(out, orientation, length_of(stock, node));
+    for (const LayoutNode& child : node.children) write_node(out, supply, stock, child, {});
   }
 
-  const DistributedData<Scalar>& a_;
-  const Tiles<Scalar>& tiles_;
-  std::vector<std::uint64_t> lengths_;
-  std::uint64_t start_ = 0;
+  std::vector<const Tiles<Scalar>*> stocks_;
+  std::vector<const Layout*> layouts_;
+  std::vector<std::map<std::size_t, std::uint64_t>> lengths_;  ///< Of the tiles of each stock, in the file.
+  std::vector<Needs> needs_;
 };
+
+/// `first` and `last` are the matrices of `content`, and may be views of one.
+template <class Data, class Scalar>
+void save_across(const Data& content, const MatrixData<Scalar>& first, const MatrixData<Scalar>& last,
+                 std::size_t bytes, const std::filesystem::path& path, const Options& options) {
+  const Communicator& ranks = tiles_of(first).ranks();
+  ranks.together([&] {
+    ranks.require_same(fingerprint_of(first), "matrix or factors");
+    std::vector<const Tiles<Scalar>*> stocks{&tiles_of(first)};
+    if (last.holders != first.holders) stocks.push_back(&tiles_of(last));
+    TileWriter<Scalar>(stocks).save(content, bytes, path, options);
+  });
+}
 
 }  // namespace detail
 
 namespace mpi {
 
-/// All ranks write at once, into one file on a file system that they share. Any number of ranks can load it,
-/// and so can `tessera::load`. If a rank fails, an earlier file of this name stays whole.
+/// Writes one file, which any number of ranks can load, and so can `tessera::load`. If a rank fails, an
+/// earlier file of this name stays whole.
 template <class Scalar>
 void save(const HMatrix<Scalar>& matrix, const std::filesystem::path& path, const Options& options = {}) {
-  const detail::DistributedData<Scalar>& data = detail::distributed(matrix);
-  data.ranks().together([&] {
-    data.ranks().require_same(
-        detail::hash(data.local.root.summary().fingerprint, data.orientation.transposed), "matrix");
-    detail::ParallelSave<Scalar>(data).write(path, options);
-    return true;
-  });
+  const detail::MatrixData<Scalar>& data = detail::Access::data(matrix);
+  detail::save_across(data, data, data, matrix.bytes(), path, options);
+}
+
+/// The same for `mpi::load_factorization` and `tessera::load_factorization`.
+template <class Scalar>
+void save(const Factorization<Scalar>& factorization, const std::filesystem::path& path,
+          const Options& options = {}) {
+  const detail::FactorData<Scalar>& f = detail::Access::data(detail::Access::data(factorization));
+  detail::save_across(f, f.lower.matrix, f.upper.matrix, factorization.bytes(), path, options);
 }
 
 }  // namespace mpi

@@ -1,13 +1,12 @@
-// Divides a rank's tiles of a result into steps, each of which needs a bounded part of the operands.
+// Divides a rank's tiles of a product into steps, each of which needs a bounded part of the operands.
 #pragma once
 
 #include <algorithm>
 #include <numeric>
-#include <set>
 #include <utility>
 #include <vector>
 
-#include "tessera/mpi/layout.hpp"
+#include "tessera/mpi/needs.hpp"
 
 namespace tessera::detail {
 
@@ -26,39 +25,14 @@ struct Use {
   bool on_cols;
 };
 
-/// A stock and a tile of it.
-using TileName = std::pair<std::size_t, std::size_t>;
-
 struct Step {
-  TileRange tiles;           ///< Of the result.
-  std::set<TileName> needs;  ///< From other ranks.
-  std::size_t bytes = 0;     ///< Of those.
+  TileRange tiles;  ///< Of the result.
+  Needs needs;
+  std::size_t bytes = 0;  ///< Of those that other ranks own.
 };
 
-/// The tiles of other ranks that a block of the result needs.
-inline std::set<TileName> needs_of(const BlockCluster& target, const std::vector<Stock>& stocks,
-                                   const std::vector<Use>& uses, int rank) {
-  const auto overlap = [](const Cluster& a, const Cluster& b) {
-    return a.offset() < b.offset() + b.size() && b.offset() < a.offset() + a.size();
-  };
-  std::set<TileName> needs;
-  for (const Use& use : uses) {
-    const Layout& layout = *stocks[use.stock].layout;
-    const auto is_needed = [&](const LayoutNode& node) {
-      const BlockCluster block = use.transposed ? node.block.transpose() : node.block;
-      return !layout.owned_by(rank).contains(node.tiles) &&
-             (!use.on_rows || overlap(block.row(), target.row())) &&
-             (!use.on_cols || overlap(block.col(), target.col()));
-    };
-    layout.root().for_each_tile(is_needed, [&](const LayoutNode& tile) {
-      needs.insert({use.stock, tile.tiles.first});
-    });
-  }
-  return needs;
-}
-
-/// The bytes that a step may need. Two steps are held at a time, and take no more than a rank's own share of
-/// the operands, or a third of the larger one.
+/// The bytes that a step may fetch. Two steps take no more than a rank's own share of the operands, or a
+/// third of the larger one.
 inline std::size_t step_budget(const std::vector<Stock>& stocks, const std::vector<Use>& uses, int ranks) {
   std::size_t total = 0;
   std::size_t largest = 0;
@@ -71,29 +45,41 @@ inline std::size_t step_budget(const std::vector<Stock>& stocks, const std::vect
   return std::min(largest / 6, total / 2 / to_size(ranks));
 }
 
-/// A step takes tiles while their needs fit in `budget`. One tile alone may need more. Most of that is
-/// far blocks that its neighbours need too, so they may join it for a quarter more.
+/// A step takes a rank's tiles of one cell after another, while their needs fit in the budget. One cell alone
+/// may need more.
 inline std::vector<Step> schedule(const Layout& result, const std::vector<Stock>& stocks,
-                                  const std::vector<Use>& uses, int rank, std::size_t budget) {
+                                  const std::vector<Use>& uses, int rank) {
+  const std::size_t budget = step_budget(stocks, uses, result.ranks());
+  const auto bytes_beyond = [&](const Needs& needs, const Needs& known) {
+    std::size_t bytes = 0;
+    for (const auto& [stock, tile] : needs) {
+      if (stocks[stock].layout->owner(tile) != rank && known.count({stock, tile}) == 0)
+        bytes += (*stocks[stock].sizes)[tile];
+    }
+    return bytes;
+  };
   std::vector<Step> steps;
-  const TileRange own = result.owned_by(rank);
-  for (std::size_t tile = own.first; tile < own.last; ++tile) {
-    const std::set<TileName> needs = needs_of(result.tiles()[tile], stocks, uses, rank);
-    std::size_t all = 0;
-    std::size_t extra = 0;
-    for (const TileName& name : needs) {
-      const std::size_t size = (*stocks[name.first].sizes)[name.second];
-      all += size;
-      if (steps.empty() || steps.back().needs.count(name) == 0) extra += size;
+  result.root().for_each_cell([&](const LayoutNode& cell) {
+    Step own{{cell.tiles.last, cell.tiles.first}, {}};
+    for (std::size_t tile = cell.tiles.first; tile < cell.tiles.last; ++tile) {
+      if (result.owner(tile) != rank) continue;
+      own.tiles = {std::min(own.tiles.first, tile), tile + 1};
+      for (const Use& use : uses) {
+        const BlockCluster& target = result.tiles()[tile];
+        add_needs(own.needs, use.stock, *stocks[use.stock].layout,
+                  use.on_rows ? Interval::of(target.row()) : Interval(),
+                  use.on_cols ? Interval::of(target.col()) : Interval(), use.transposed);
+      }
     }
-    if (steps.empty() || (extra > 0 && steps.back().bytes + extra > std::max(budget, all + all / 4))) {
-      steps.push_back({{tile, tile + 1}, needs, all});
-    } else {
-      steps.back().tiles.last = tile + 1;
-      steps.back().needs.insert(needs.begin(), needs.end());
-      steps.back().bytes += extra;
-    }
-  }
+    if (own.tiles.last <= own.tiles.first) return;
+    own.bytes = bytes_beyond(own.needs, {});
+    const std::size_t extra = steps.empty() ? 0 : bytes_beyond(own.needs, steps.back().needs);
+    if (steps.empty() || (extra > 0 && steps.back().bytes + extra > budget))
+      return steps.push_back(std::move(own));
+    steps.back().tiles.last = own.tiles.last;
+    steps.back().needs.merge(own.needs);
+    steps.back().bytes += extra;
+  });
   return steps;
 }
 

@@ -1,15 +1,13 @@
-// Brings in the operands' tiles for one step after another, a step ahead of the arithmetic.
+// Brings in the tiles that one piece of work after another needs, and keeps each only while it is needed.
 #pragma once
 
-#include <algorithm>
-#include <array>
-#include <cstring>
 #include <map>
+#include <memory>
 #include <utility>
 #include <vector>
 
-#include "tessera/mpi/exchange.hpp"
-#include "tessera/mpi/schedule.hpp"
+#include "tessera/matrix/context.hpp"
+#include "tessera/mpi/needs.hpp"
 #include "tessera/mpi/tiles.hpp"
 
 namespace tessera::detail {
@@ -17,77 +15,94 @@ namespace tessera::detail {
 template <class Scalar>
 class Supply {
  public:
-  /// `stocks` are the distinct operands, in the order that `steps` numbers them.
-  Supply(const Communicator& ranks, std::vector<const Tiles<Scalar>*> stocks, std::vector<Step> steps)
-      : stocks_(std::move(stocks)), steps_(std::move(steps)), exchange_(ranks, [this](std::uint64_t key) {
-          const Tile<Scalar>& tile = stocks_[key % stocks_.size()]->own(key / stocks_.size());
-          return Exchange::Span{tile.bytes.get(), tile.size};
-        }) {
-    // Two buffers serve all steps in turn: fresh memory would cost more in page faults than the transfer.
-    std::array<std::size_t, 2> sizes{};
-    for (std::size_t k = 0; k < steps_.size(); ++k) sizes[k % 2] = std::max(sizes[k % 2], steps_[k].bytes);
-    for (std::size_t k = 0; k < 2; ++k) buffers_[k].bytes = Heap::alone(sizes[k]);
-  }
+  using Held = std::shared_ptr<Tile<Scalar>>;
 
-  Options answering(const Options& options) { return exchange_.answering(options); }
-  std::size_t fetched() const { return fetched_; }
-
-  /// Calls `work(tiles, roots)` for each step, with the root of each stock as far as the step needs it.
-  template <class Work>
-  void for_each_step(const Work& work) {
-    exchange_.run([&] {
-      order(0);
-      for (std::size_t k = 0; k < steps_.size(); ++k) {
-        exchange_.wait();
-        order(k + 1);
-        work(steps_[k].tiles, roots(buffers_[k % 2]));
-      }
-    });
-  }
-
- private:
-  struct StepBuffer {
-    Bytes bytes;
-    std::map<TileName, std::size_t> offsets;
+  /// The tiles of one piece of work. They stay while any lease has them.
+  struct Lease {
+    std::vector<TileMap<Scalar>> stocks;
+    std::vector<Held> held;
   };
 
-  /// Tiles that the step before has are copied from there.
-  void order(std::size_t step) {
-    if (step == steps_.size()) return;
-    StepBuffer& next = buffers_[step % 2];
-    const StepBuffer& before = buffers_[1 - step % 2];
-    next.offsets.clear();
-    std::vector<Exchange::Order> orders;
-    std::size_t at = 0;
-    for (const TileName& name : steps_[step].needs) {
-      const auto [stock, tile] = name;
-      const Exchange::Span to{next.bytes.get() + at, stocks_[stock]->sizes()[tile]};
-      next.offsets[name] = std::exchange(at, at + to.size);
-      if (const auto known = before.offsets.find(name); known != before.offsets.end()) {
-        std::memcpy(to.data, before.bytes.get() + known->second, to.size);
-      } else {
-        orders.push_back({stocks_[stock]->layout().owner(tile), tile * stocks_.size() + stock, to});
-        fetched_ += to.size;
+  /// `layouts` are those of the stocks, and `needs` those of each piece of work. They must outlive it.
+  Supply(const Communicator& ranks, std::vector<const Layout*> layouts, const std::vector<Needs>& needs)
+      : rank_(ranks.rank()), layouts_(std::move(layouts)), needs_(needs), exchange_(ranks) {}
+
+  /// Makes a tile of this rank's available, to its own work and to that of the others.
+  void offer(const TileName& name, const Tile<Scalar>& tile) {
+    known_[name] = own_.emplace_back(std::make_shared<Tile<Scalar>>(tile));
+    exchange_.offer(key_of(name), tile.parcel);
+  }
+
+  void offer_all(std::size_t stock, const Tiles<Scalar>& tiles) {
+    for (const auto& [number, tile] : tiles.own()) offer({stock, number}, tile);
+  }
+
+  /// As `Exchange::run`. `next` belongs inside `work`.
+  template <class Work>
+  void run(const Work& work) {
+    exchange_.run(work);
+  }
+
+  /// The same for work that makes this rank's blocks of `result`, and answers the others after each leaf.
+  template <class Work>
+  void run(const Layout& result, Context& context, const Work& work) {
+    context.take_part(result.blocks_of(rank_), [this] { exchange_.attend(); });
+    exchange_.run(work);
+    context.take_part({}, {});
+  }
+
+  /// Waits for the tiles of the next piece of work.
+  Lease next() {
+    const Needs& needs = needs_[position_++];
+    Lease lease{std::vector<TileMap<Scalar>>(layouts_.size()), hold(needs, true)};
+    std::size_t foreign = 0;
+    for (const TileName& name : needs) {
+      const auto [stock, number] = name;
+      Tile<Scalar>& tile = *known_.at(name).lock();
+      if (!tile.block.block) {
+        tile = Tile<Scalar>::unpacked(exchange_.collect(key_of(name)), layouts_[stock]->tiles()[number]);
+        fetched_ += tile.parcel.size;
       }
+      lease.stocks[stock][number] = tile;
+      foreign += layouts_[stock]->owner(number) != rank_ ? tile.parcel.size : 0;
     }
-    exchange_.fetch(orders);
+    const bool looks_ahead = foreign <= most_bytes_to_look_ahead;
+    ahead_ = position_ < needs_.size() ? hold(needs_[position_], looks_ahead) : std::vector<Held>();
+    behind_ = looks_ahead ? lease.held : std::vector<Held>();
+    exchange_.attend();
+    return lease;
   }
 
-  std::vector<BlockRef<Scalar>> roots(const StepBuffer& buffer) const {
-    std::vector<typename Tiles<Scalar>::Blocks> blocks(stocks_.size());
-    for (const auto& [name, offset] : buffer.offsets) {
-      blocks[name.first][name.second] = Packing<Scalar>::unpack(
-          bytes_from(buffer.bytes, offset), stocks_[name.first]->layout().tiles()[name.second]);
+  /// The bytes that have come from other ranks.
+  std::size_t fetched() const { return fetched_; }
+
+ private:
+  Exchange::Key key_of(const TileName& name) const { return name.second * layouts_.size() + name.first; }
+
+  /// Holds on to those of `needs` that are here or on order, and perhaps orders the rest.
+  std::vector<Held> hold(const Needs& needs, bool orders) {
+    std::vector<Held> held;
+    for (const TileName& name : needs) {
+      const int owner = layouts_[name.first]->owner(name.second);
+      if (owner == rank_) continue;
+      Held tile = known_[name].lock();
+      if (!tile && orders) {
+        known_[name] = tile = std::make_shared<Tile<Scalar>>();
+        exchange_.order(owner, key_of(name));
+      }
+      held.push_back(std::move(tile));
     }
-    std::vector<BlockRef<Scalar>> result;
-    for (std::size_t k = 0; k < stocks_.size(); ++k)
-      result.push_back(stocks_[k]->at_hand(stocks_[k]->layout().root(), blocks[k]));
-    return result;
+    return held;
   }
 
-  std::vector<const Tiles<Scalar>*> stocks_;
-  std::vector<Step> steps_;
-  std::array<StepBuffer, 2> buffers_;
+  int rank_;
+  std::vector<const Layout*> layouts_;
+  const std::vector<Needs>& needs_;
+  std::size_t position_ = 0;
+  std::map<TileName, std::weak_ptr<Tile<Scalar>>> known_;  ///< A tile that is on order has no block yet.
+  std::vector<Held> own_;
+  std::vector<Held> ahead_;
+  std::vector<Held> behind_;  ///< Kept until the piece after next has said whether it needs them.
   Exchange exchange_;
   std::size_t fetched_ = 0;
 };

@@ -14,34 +14,65 @@ inline const char* name_of(Method method) {
   return method == Method::lu ? "lu" : method == Method::ldlt ? "ldlt" : "cholesky";
 }
 
+/// The factors of a diagonal block. `upper` is there for LU alone, and the middle ones for LDL^T alone.
+template <class Scalar>
+struct DiagonalFactors {
+  BlockRef<Scalar> lower;
+  BlockRef<Scalar> upper;
+  BlockRef<Scalar> middle;
+  BlockRef<Scalar> middle_inverse;
+};
+
+/// The two steps of an elimination, whatever its compressor. Each makes the factors on the block `target`
+/// from `sum`, the Schur complement there. `a` is the matrix itself there.
+template <class Scalar>
+class EliminationSteps {
+ public:
+  EliminationSteps(Index size, Context& context) : context_(context), order_(size), pivots_(size) {}
+  EliminationSteps(const EliminationSteps&) = delete;
+  EliminationSteps& operator=(const EliminationSteps&) = delete;
+  virtual ~EliminationSteps() = default;
+
+  /// On the diagonal.
+  virtual DiagonalFactors<Scalar> factor(SumExpression<Scalar> sum, const BlockCluster& target,
+                                         const BlockView<Scalar>& a) = 0;
+  /// Off the diagonal. `pivot` is the diagonal block that divides the sum: that of U for a block below in an
+  /// LU, and else that of L.
+  virtual BlockRef<Scalar> divide(SumExpression<Scalar> sum, const BlockCluster& target,
+                                  const BlockView<Scalar>& a, const BlockView<Scalar>& pivot) const = 0;
+
+  Context& context() const { return context_; }
+  /// Step i within a diagonal leaf pivots on its row order()[offset + i], counted from the leaf's offset. L
+  /// keeps its rows where A has them, so A = L U needs no permutation.
+  Eigen::VectorX<Index>& order() { return order_; }
+  const Eigen::VectorX<Index>& order() const { return order_; }
+  Eigen::VectorX<Scalar>& pivots() { return pivots_; }
+
+ private:
+  Context& context_;
+  Eigen::VectorX<Index> order_;
+  Eigen::VectorX<Scalar> pivots_;
+};
+
 /// On the children of a diagonal block with the sum S, let R_ij = S_ij - sum over k < min(i, j) of L_ik U_kj.
 /// Then L_kk U_kk = R_kk, L_ik = R_ik U_kk^-1 and U_kj = L_kk^-1 R_kj. Each R stays a sum-expression down to
 /// the leaves. For Cholesky U = L^H. For LDL^T the updates use U = D L^T, or D L^H, which is not kept.
 template <class Scalar, class Policy>
-class Elimination {
+class Elimination final : public EliminationSteps<Scalar> {
  public:
-  /// The factors of a diagonal block. `upper` is there for LU alone, and the middle ones for LDL^T alone.
-  struct Factors {
-    BlockRef<Scalar> lower;
-    BlockRef<Scalar> upper;
-    BlockRef<Scalar> middle;
-    BlockRef<Scalar> middle_inverse;
-  };
+  using Factors = DiagonalFactors<Scalar>;
+  using EliminationSteps<Scalar>::context;
+  using EliminationSteps<Scalar>::order;
+  using EliminationSteps<Scalar>::pivots;
 
-  Elimination(Method method, Index size, const Policy& policy, Context& context)
-      : method_(method), policy_(policy), context_(context), order_(size), pivots_(size) {}
+  Elimination(Method method, Index size, const Policy& policy, Context& shared)
+      : EliminationSteps<Scalar>(size, shared), method_(method), policy_(policy) {}
 
-  /// Step i within a diagonal leaf pivots on its row order()[offset + i], counted from the leaf's offset. L
-  /// keeps its rows where A has them, so A = L U needs no permutation.
-  const Eigen::VectorX<Index>& order() const { return order_; }
-  const Eigen::VectorX<Scalar>& pivots() const { return pivots_; }
-
-  /// Factors `sum`, the Schur complement on the diagonal block `target`. `a` is the matrix itself there.
-  Factors factor(SumExpression<Scalar> sum, const BlockCluster& target, const BlockView<Scalar>& a) {
+  Factors factor(SumExpression<Scalar> sum, const BlockCluster& target, const BlockView<Scalar>& a) override {
     if (target.is_leaf()) return factor_leaf(sum, target, a);
     const Cluster& cluster = target.row();
     const std::size_t n = part_count(cluster);
-    if constexpr (!is_term_policy<Policy>) grade_for_leaves(sum, budget_for(sum, target, context_));
+    if constexpr (!is_term_policy<Policy>) grade_for_leaves(sum, budget_for(sum, target, context()));
     auto sums = sum.restricted_to_children(method_ != Method::lu);
     List<Factors> diagonal(n);
     // Off the diagonal: blocks of L below, and above them the blocks that multiply those from the right.
@@ -62,17 +93,13 @@ class Elimination {
       const auto on_pivot = [&](const BlockRef<Scalar>& ref) {
         return BlockView<Scalar>(ref, part(cluster, k), part(cluster, k));
       };
-      const Triangle<Scalar> lower{on_pivot(pivot.lower), true, order_.data()};
-      const Triangle<Scalar> upper =
-          method_ == Method::lu ? Triangle<Scalar>{on_pivot(pivot.upper), false} : lower.as(mirror());
       // The diagonal is the critical path, so even small blocks beside it are worth a task.
       const std::size_t later = n - 1 - k;
       for_each_task(method_ == Method::lu ? 2 * later : later, cluster.size() >= 64, [&](std::size_t task) {
         const bool below = task < later;
         const auto [i, j] = below ? std::pair(k + 1 + task, k) : std::pair(k, k + 1 + task - later);
-        const BlockSolver<Scalar, Policy> solver(below ? Side::right : Side::left, policy_, context_);
-        off[i * n + j] =
-            solver.solve(below ? upper : lower, remainder(i, j), target.child(i, j), a.child(i, j));
+        off[i * n + j] = divide(remainder(i, j), target.child(i, j), a.child(i, j),
+                                on_pivot(below && method_ == Method::lu ? pivot.upper : pivot.lower));
         if (method_ != Method::lu) off[j * n + i] = off[i * n + j].as(mirror());
         if (method_ == Method::ldlt)
           off[i * n + j] = times_block_diagonal(block(i, j), on_pivot(pivot.middle_inverse),
@@ -93,15 +120,25 @@ class Elimination {
             join(&Factors::middle_inverse)};
   }
 
+  BlockRef<Scalar> divide(SumExpression<Scalar> sum, const BlockCluster& target, const BlockView<Scalar>& a,
+                          const BlockView<Scalar>& pivot) const override {
+    const bool below = target.row().offset() > target.col().offset();
+    const Triangle<Scalar> lower{pivot, true, order().data()};
+    const Triangle<Scalar> upper =
+        method_ == Method::lu ? Triangle<Scalar>{pivot, false} : lower.as(mirror());
+    return BlockSolver<Scalar, Policy>(below ? Side::right : Side::left, policy_, context())
+        .solve(below ? upper : lower, std::move(sum), target, a);
+  }
+
  private:
-  Orientation mirror() const { return detail::mirror(context_.symmetry()); }
+  Orientation mirror() const { return detail::mirror(context().symmetry()); }
 
   Factors factor_leaf(const SumExpression<Scalar>& sum, const BlockCluster& target,
                       const BlockView<Scalar>& a) {
-    context_.advance(target);
+    context().advance(target);
     const Index size = sum.rows();
     Matrix<Scalar> entries = TrimmedSum<Scalar>(sum).to_dense();
-    if (method_ != Method::lu) symmetrise(entries, context_.symmetry());
+    if (method_ != Method::lu) symmetrise(entries, context().symmetry());
 
     // Row by row, so that a matrix with badly scaled rows is not taken for singular.
     Matrix<Scalar> original = zeros<Scalar>(size, size);
@@ -113,15 +150,16 @@ class Elimination {
     });
 
     using Leaf = LeafFactors<Scalar>;
-    const Leaf leaf = method_ == Method::lu ? Leaf::lu(std::move(entries), noise)
-                      : method_ == Method::cholesky
-                          ? Leaf::cholesky(std::move(entries), noise)
-                          : Leaf::ldlt(std::move(entries), context_.symmetry() == Symmetry::hermitian, noise);
+    const Leaf leaf =
+        method_ == Method::lu ? Leaf::lu(std::move(entries), noise)
+        : method_ == Method::cholesky
+            ? Leaf::cholesky(std::move(entries), noise)
+            : Leaf::ldlt(std::move(entries), context().symmetry() == Symmetry::hermitian, noise);
     if (leaf.failed_row >= 0) break_down(target.row().indices()[leaf.failed_row]);
     Matrix<Scalar> lower(size, size);
     for (Index j = 0; j < size; ++j) {
-      order_[target.row().offset() + j] = leaf.order[j];
-      pivots_[target.row().offset() + j] = leaf.pivots[j];
+      order()[target.row().offset() + j] = leaf.order[j];
+      pivots()[target.row().offset() + j] = leaf.pivots[j];
       for (Index i = 0; i < size; ++i) lower(leaf.order[i], j) = leaf.lower(i, j);
     }
     const auto if_any = [&](const Matrix<Scalar>& x) {
@@ -146,9 +184,6 @@ class Elimination {
 
   Method method_;
   const Policy& policy_;
-  Context& context_;
-  Eigen::VectorX<Index> order_;
-  Eigen::VectorX<Scalar> pivots_;
 };
 
 }  // namespace tessera::detail

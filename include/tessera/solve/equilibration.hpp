@@ -35,7 +35,7 @@ template <class Scalar>
   for (std::size_t k = 0; k < a.row().children().size(); ++k) {
     if (has_uneven_leaf(a.child(k, k), all)) return true;
   }
-  if (!a.row().is_leaf() || a.is_zero()) return false;
+  if (!a.row().is_leaf() || is_blank(a)) return false;
   const Eigen::VectorXd lengths = row_lengths(a);
   Spread own;
   for (Index i = 0; i < lengths.size(); ++i)
@@ -51,7 +51,7 @@ class Equilibration {
   /// For a square `a`. With a `symmetry`, rows and columns get the same scales.
   [[gnu::noinline]] Equilibration(const Polynomial<Scalar>& a, Symmetry symmetry, std::uint64_t seed)
       : root_(a.rows->root()), symmetric_(symmetry != Symmetry::general), rows_(root_), cols_(root_) {
-    if (a.is_matrix() && !looks_uneven(a.monomials[0].factors[0].view())) return;
+    if (a.is_matrix() && !looks_uneven(a.monomials[0].factors[0])) return;
     balance(a, seed);
     is_needed_ = round(rows_) + round(cols_) > 3;
   }
@@ -67,7 +67,7 @@ class Equilibration {
       const bool is_single = factors.size() == 1;
       const auto rescale = [&](MatrixData<Scalar>& factor, const Scales& rows, const Scales& cols) {
         if (!is_single || !symmetric_) factor.symmetry = Symmetry::general;
-        factor.root = rescaled(factor.view(), rows, cols, factor.symmetry);
+        scale_lines(factor, rows, cols, factor.symmetry, 0);
       };
       rescale(factors[0], rows_, is_single ? cols_ : Scales(factors[0].partition.cols()->root()));
       if (!is_single) rescale(factors.back(), Scales(factors.back().partition.rows()->root()), cols_);
@@ -79,7 +79,7 @@ class Equilibration {
   /// has them. Packed leaves are packed again, far below the error that the factors have.
   [[gnu::noinline]] void undo(FactorData<Scalar>& f, Method method, Symmetry symmetry) const {
     const auto rescale = [&](MatrixData<Scalar>& factor, const Scales& rows, const Scales& cols) {
-      factor.root = rescaled(factor.view(), rows, cols, Symmetry::general, 0.02 * f.report.error);
+      scale_lines(factor, rows, cols, Symmetry::general, 0.02 * f.report.error);
     };
     Scales pivots(root_);
     if (method != Method::cholesky) follow_pivots(root_, *f.lower.order, pivots);
@@ -97,12 +97,23 @@ class Equilibration {
   }
 
  private:
-  static bool looks_uneven(const BlockView<Scalar>& a) {
-    for (const BlockView<Scalar>& side : {a, a.transpose()}) {
-      Spread all;
-      if (has_uneven_leaf(side, all) || all.octaves() > 5) return true;
+  static bool looks_uneven(const MatrixData<Scalar>& a) {
+    for (const BlockView<Scalar>& side : {a.view(), a.view().transpose()}) {
+      Spread own;
+      if (least_of_all(a, has_uneven_leaf(side, own) ? 0 : 1) == 0) return true;
+      if (Spread{least_of_all(a, own.least), -least_of_all(a, -own.most)}.octaves() > 5) return true;
     }
     return false;
+  }
+
+  /// Replaces `a` by what `rescaled` makes of it.
+  [[gnu::noinline]] static void scale_lines(MatrixData<Scalar>& a, const Scales& rows, const Scales& cols,
+                                            Symmetry symmetry, double share) {
+    const auto scaled = [&](const BlockView<Scalar>& block) {
+      return rescaled(block, rows, cols, symmetry, share);
+    };
+    if (const auto holders = a.holders) return holders->map_blocks(a, scaled);
+    a.root = scaled(a.view());
   }
 
   /// Ruiz's iteration: each line is divided by the root of its length. Where one side is far more uneven than

@@ -37,6 +37,9 @@ struct FactorData {
     return result;
   }
 
+  /// Whether the upper factor is a view of the lower one.
+  bool shares_blocks() const { return lower.matrix.root.block == upper.matrix.root.block; }
+
   Polynomial<Scalar> product() const {
     Polynomial<Scalar> result = Polynomial<Scalar>::of(lower.matrix);
     if (middle) result = result.times(Polynomial<Scalar>::of(*middle));
@@ -168,10 +171,8 @@ class Factorization {
   Report report() const { return data_->report; }
 
   std::size_t bytes() const {
-    const detail::BlockRef<Scalar>& lower = data_->lower.matrix.root;
-    const detail::BlockRef<Scalar>& upper = data_->upper.matrix.root;
-    return data_->lower.matrix.partition.bytes() + lower.summary().bytes +
-           (upper.block == lower.block ? 0 : upper.summary().bytes) +
+    return data_->lower.matrix.partition.bytes() + data_->lower.matrix.root.summary().bytes +
+           (data_->shares_blocks() ? 0 : data_->upper.matrix.root.summary().bytes) +
            (data_->middle ? 2 * data_->middle->root.summary().bytes : 0);
   }
 

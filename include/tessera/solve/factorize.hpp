@@ -34,24 +34,24 @@ FactorData<Scalar> eliminate(Method method, const MatrixData<Scalar>& a, const A
                              const Policy& policy, Context& context, Index& smallest_pivot) {
   const Cluster& root = a.partition.rows()->root();
   Elimination<Scalar, Policy> elimination(method, root.size(), policy, context);
-  const auto factors =
-      elimination.factor(SumExpression<Scalar>(root, root, {{1, a.view()}}), a.partition.root(), a.view());
-
   const auto whole = [&](const BlockRef<Scalar>& block) {
     return MatrixData<Scalar>{a.partition, block, accuracy, {}};
   };
-  const TriangularData<Scalar> lower{whole(factors.lower), true,
-                                     std::make_shared<const Eigen::VectorX<Index>>(elimination.order())};
-  FactorData<Scalar> result{lower,
-                            method == Method::lu
-                                ? TriangularData<Scalar>{whole(factors.upper), false, nullptr}
-                                : lower.as(mirror(context.symmetry())),
-                            {},
-                            {}};
-  if (method == Method::ldlt) {
-    result.middle = whole(factors.middle);
-    result.middle_inverse = whole(factors.middle_inverse);
+  FactorData<Scalar> result{{whole({}), true, nullptr}, {whole({}), false, nullptr}, {}, {}};
+  if (a.holders) {
+    a.holders->eliminate(a, elimination, result.lower.matrix, result.upper.matrix);
+  } else {
+    const DiagonalFactors<Scalar> factors =
+        elimination.factor(SumExpression<Scalar>(root, root, {{1, a.view()}}), a.partition.root(), a.view());
+    result.lower.matrix.root = factors.lower;
+    result.upper.matrix.root = factors.upper;
+    if (method == Method::ldlt) {
+      result.middle = whole(factors.middle);
+      result.middle_inverse = whole(factors.middle_inverse);
+    }
   }
+  result.lower.order = std::make_shared<const Eigen::VectorX<Index>>(std::move(elimination.order()));
+  if (method != Method::lu) result.upper = result.lower.as(mirror(context.symmetry()));
   double smallest = std::numeric_limits<double>::max();
   for (Index i = 0; i < root.size(); ++i) {
     const Scalar pivot = elimination.pivots()[i];
@@ -94,6 +94,7 @@ template <class Scalar>
 /// other near blocks use about half of their tolerance at most.
 template <class Scalar>
 double truncated_norm(const BlockView<Scalar>& a, const BlockCluster& block) {
+  if (is_blank(a)) return 0;
   if (block.is_leaf()) return (block.is_far() ? 1 : block.is_diagonal() ? 0 : 0.6) * a.norm();
   if (!a.is_split()) return a.norm();
   double total = 0;
@@ -119,7 +120,10 @@ template <class Scalar>
       allowed > 0.02 * norm)
     return least_share;
   if (accuracy.mode() != Accuracy::Mode::relative || accuracy.absolute_tolerance() > 0) return 0.9;
-  return 0.9 / std::clamp(truncated_norm(a.view(), a.partition.root()) / norm, 0.5, 1.0);
+  double truncated = 0;
+  for (const double own : findings_of_all(a, truncated_norm(a.view(), a.partition.root())))
+    truncated = std::hypot(truncated, own);
+  return 0.9 / std::clamp(truncated / norm, 0.5, 1.0);
 }
 
 /// The factors of `given` in the units that it has. Mirroring its lower half changes it by `asymmetry`.
@@ -144,7 +148,8 @@ template <class Scalar, class Policy>
 
   Context context(name_of(method), partition, own, options, given.fingerprint(), symmetry);
   context.set_norm(norm);
-  if (method == Method::cholesky && context.may_round()) context.set_definiteness(definiteness(a.view()));
+  if (method == Method::cholesky && context.may_round())
+    context.set_definiteness(definiteness(Polynomial<Scalar>::of(a)));
   Index weakest = 0;
   FactorData<Scalar> result =
       eliminate(method, a, scaled_accuracy(accuracy, least_share), policy, context, weakest);
@@ -153,7 +158,7 @@ template <class Scalar, class Policy>
   const Summary& lower = result.lower.matrix.root.summary();
   const Summary& upper = result.upper.matrix.root.summary();
   const double known = std::hypot(lower.error, upper.error, asymmetry);
-  const Matrix<Scalar> images = probe_difference(given, result.product(), options.seed, 16);
+  const Matrix<double> images = probe_difference(given, result.product(), options.seed, 16);
   // The blocks are believed unless the probes clearly show more: the numbers below shift an estimate by that
   // many standard errors.
   const bool trusted = stored && lower.measured && upper.measured && root_mean_square(images, -3) <= known;

@@ -63,11 +63,14 @@ template <class Scalar>
 template <class Scalar>
 [[gnu::cold]] bool has_positive_diagonal(const Polynomial<Scalar>& a) {
   if (!a.is_matrix()) return false;
-  const BlockView<Scalar> matrix = a.monomials[0].factors[0].view();
-  for (Index i = matrix.row().size() - 1; i >= 0; i -= 16) {
-    if (std::real(entry(matrix, i, i)) <= 0) return false;
-  }
-  return true;
+  const MatrixData<Scalar>& matrix = a.monomials[0].factors[0];
+  const Index n = a.rows->size();
+  double positive = 0;
+  for (Index i = 0; i < n; i += 16)
+    positive += std::real(entry(matrix.view(), n - 1 - i, n - 1 - i)) > 0 ? 1 : 0;
+  double missing = to_double((n + 15) / 16);
+  for (const double found : findings_of_all(matrix, positive)) missing -= found;
+  return missing == 0;
 }
 
 /// None if the factorisation breaks down.
@@ -93,8 +96,10 @@ template <class Scalar>
 [[gnu::cold]] std::optional<Factorization<Scalar>> coarse_factors(Polynomial<Scalar> a, Symmetry symmetry,
                                                                   double eps, const Options& options) {
   // LDL^T serves definite and indefinite matrices alike, at half the cost of LU.
-  const Method method = symmetry == Symmetry::general ? Method::lu : Method::ldlt;
-  if (auto factors = try_factors(method, a, symmetry, eps, options)) return factors;
+  // Neither it nor a shift is there for a matrix that is spread over processes.
+  const bool is_spread = a.is_matrix() && a.monomials[0].factors[0].holders;
+  const Method method = symmetry == Symmetry::general || is_spread ? Method::lu : Method::ldlt;
+  if (auto factors = try_factors(method, a, symmetry, eps, options); factors || is_spread) return factors;
   double length = 0;
   with_threads(options.threads, [&] { length = norm_from_below(a, options.seed, 0); });
   a.monomials.push_back({from_real<Scalar>(eps * length / std::sqrt(to_double(a.rows->size()))), {}});
@@ -131,10 +136,8 @@ Solution<Scalar> solve_system(const Polynomial<Entry>& a, Symmetry declared, con
 /// Whether the upper factor is the adjoint of the lower one.
 template <class Scalar>
 bool is_hermitian(const FactorData<Scalar>& f) {
-  const BlockRef<Scalar>& lower = f.lower.matrix.root;
-  const BlockRef<Scalar>& upper = f.upper.matrix.root;
-  return lower.block == upper.block &&
-         (!is_complex<Scalar> || lower.orientation.conjugated != upper.orientation.conjugated);
+  return f.shares_blocks() && (!is_complex<Scalar> || f.lower.matrix.root.orientation.conjugated !=
+                                                          f.upper.matrix.root.orientation.conjugated);
 }
 
 template <class Scalar, class Entry, class FactorEntry>

@@ -7,6 +7,7 @@
 
 #include "tessera/compress/randomized.hpp"
 #include "tessera/dense/factorise.hpp"
+#include "tessera/matrix/holders.hpp"
 #include "tessera/product/recursion.hpp"
 
 namespace tessera::detail {
@@ -19,31 +20,35 @@ struct Triangle {
   /// At the positions of each leaf, the order in which its rows (columns, if upper) make it triangular. May
   /// be null.
   const Index* order = nullptr;
+  const Holders<Scalar>* holders = nullptr;  ///< If it is a whole matrix that is spread over processes.
 
-  Triangle as(Orientation next) const { return {view.as(next), lower != next.transposed, order}; }
+  Triangle as(Orientation next) const { return {view.as(next), lower != next.transposed, order, holders}; }
   Triangle diagonal_child(std::size_t k) const { return {view.child(k, k), lower, order}; }
   std::size_t parts() const { return part_count(view.row()); }
   /// The part that substitution reaches in step `step`.
   std::size_t part_at(std::size_t step) const { return lower ? step : parts() - 1 - step; }
 };
 
-/// x = t^-1 x, for a panel with contiguous rows.
-template <class Scalar>
-void solve_in_place(const Triangle<Scalar>& t, View<Scalar> x) {
+/// Block substitution, down to the diagonal blocks that `divide(block, its rows of x)` says it has dealt
+/// with.
+template <class Scalar, class Divide>
+void substitute_by_blocks(const Triangle<Scalar>& t, View<Scalar> x, const Divide& divide) {
+  if (divide(t, x)) return;
   const Cluster& cluster = t.view.row();
-  if (x.empty()) return;
-  if (!cluster.is_leaf()) {
-    for (std::size_t step = 0; step < t.parts(); ++step) {
-      const std::size_t i = t.part_at(step);
-      const View<Scalar> own = rows_of(x, part(cluster, i), cluster);
-      for (std::size_t earlier = 0; earlier < step; ++earlier) {
-        const std::size_t k = t.part_at(earlier);
-        add_applied(own, Scalar(-1), t.view.child(i, k), rows_of(x, part(cluster, k), cluster));
-      }
-      solve_in_place(t.diagonal_child(i), own);
+  for (std::size_t step = 0; step < t.parts(); ++step) {
+    const std::size_t i = t.part_at(step);
+    const View<Scalar> own = rows_of(x, part(cluster, i), cluster);
+    for (std::size_t earlier = 0; earlier < step; ++earlier) {
+      const std::size_t k = t.part_at(earlier);
+      add_applied(own, Scalar(-1), t.view.child(i, k), rows_of(x, part(cluster, k), cluster));
     }
-    return;
+    substitute_by_blocks(t.diagonal_child(i), own, divide);
   }
+}
+
+template <class Scalar>
+void solve_on_leaf(const Triangle<Scalar>& t, View<Scalar> x) {
+  const Cluster& cluster = t.view.row();
   const Index* order = t.order == nullptr ? nullptr : t.order + cluster.offset();
   Scratch scratch;
   const View<const Scalar> entries = t.view.entries().read(scratch);
@@ -56,6 +61,17 @@ void solve_in_place(const Triangle<Scalar>& t, View<Scalar> x) {
   for (Index i = 0; i < x.rows; ++i) copy(y.row(i), x.row(t.lower ? order[i] : i));
   substitute<Scalar>(t.lower ? sorted : sorted.transpose(), t.lower, y);
   for (Index i = 0; i < x.rows; ++i) copy(x.row(t.lower ? i : order[i]), y.row(i));
+}
+
+/// x = t^-1 x, for a panel with contiguous rows.
+template <class Scalar>
+void solve_in_place(const Triangle<Scalar>& t, View<Scalar> x) {
+  if (x.empty()) return;
+  if (t.holders != nullptr) return t.holders->solve_in_place(t, x);
+  substitute_by_blocks(t, x, [](const Triangle<Scalar>& block, View<Scalar> rows) {
+    if (block.view.row().is_leaf()) solve_on_leaf(block, rows);
+    return block.view.row().is_leaf();
+  });
 }
 
 /// x = upper^-1 middle_inverse lower^-1 b, where the middle factor need not exist. Overwrites `b`.

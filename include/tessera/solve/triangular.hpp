@@ -18,7 +18,9 @@ struct TriangularData {
   bool lower = true;
   std::shared_ptr<const Eigen::VectorX<Index>> order;
 
-  Triangle<Scalar> triangle() const { return {matrix.view(), lower, order ? order->data() : nullptr}; }
+  Triangle<Scalar> triangle() const {
+    return {matrix.view(), lower, order ? order->data() : nullptr, matrix.holders.get()};
+  }
   TriangularData as(Orientation next) const { return {matrix.as(next), lower != next.transposed, order}; }
 };
 

@@ -75,6 +75,13 @@ inline const Cluster& part(const Cluster& cluster, std::size_t i) {
   return cluster.is_leaf() ? cluster : cluster.children()[i];
 }
 
+/// The number of the part that holds a position of the tree.
+inline std::size_t part_at(const Cluster& cluster, Index position) {
+  std::size_t k = 0;
+  while (position >= part(cluster, k).offset() + part(cluster, k).size()) ++k;
+  return k;
+}
+
 /// The rows of `panel` that belong to `inner`, where all its rows belong to `outer`.
 template <class Panel>
 Panel rows_of(const Panel& panel, const Cluster& inner, const Cluster& outer) {

@@ -13,7 +13,9 @@ struct BlockNode {
   const Cluster* row = nullptr;
   const Cluster* col = nullptr;
   bool is_far = false;
-  List<BlockNode> children;  ///< The parts of `row` times the parts of `col`, row by row.
+  const BlockNode* children = nullptr;  ///< The parts of `row` times the parts of `col`, row by row.
+
+  std::size_t child_count() const { return children == nullptr ? 0 : part_count(*row) * part_count(*col); }
 };
 
 /// A node of a partition.
@@ -23,7 +25,7 @@ class BlockCluster {
 
   const Cluster& row() const { return transposed_ ? *node_->col : *node_->row; }
   const Cluster& col() const { return transposed_ ? *node_->row : *node_->col; }
-  bool is_leaf() const { return node_->children.empty(); }
+  bool is_leaf() const { return node_->children == nullptr; }
   bool is_far() const { return node_->is_far; }
   bool is_near() const { return is_leaf() && !is_far(); }
   bool is_diagonal() const { return is_same_cluster(row(), col()); }
@@ -37,7 +39,8 @@ class BlockCluster {
   /// Calls `visit` for this node and all below it, parents first.
   [[gnu::noinline]] void for_each_node(FunctionRef<void(const BlockCluster&)> visit) const {
     visit(*this);
-    for (const BlockNode& node : node_->children) BlockCluster(node, transposed_).for_each_node(visit);
+    for (std::size_t k = 0; k < node_->child_count(); ++k)
+      BlockCluster(node_->children[k], transposed_).for_each_node(visit);
   }
 
  private:
@@ -54,7 +57,9 @@ class Partition {
 
   [[gnu::noinline]] Partition(TreePointer rows, TreePointer cols, const Admissibility& admissible)
       : rows_(std::move(rows)), cols_(std::move(cols)) {
-    root_ = std::make_shared<const BlockNode>(grow(rows_->root(), cols_->root(), admissible));
+    const auto nodes = std::make_shared<Nodes>();
+    nodes->root = nodes->grow(rows_->root(), cols_->root(), admissible);
+    nodes_ = Shared<const Nodes>(nodes);
   }
 
   [[gnu::noinline]] Partition(const Partition&) noexcept = default;
@@ -63,10 +68,8 @@ class Partition {
 
   const TreePointer& rows() const { return rows_; }
   const TreePointer& cols() const { return cols_; }
-  BlockCluster root() const { return {*root_, transposed_}; }
-  std::size_t bytes() const {
-    return nodes_ * sizeof(BlockNode) + rows_->bytes() + (rows_ == cols_ ? 0 : cols_->bytes());
-  }
+  BlockCluster root() const { return {nodes_->root, transposed_}; }
+  std::size_t bytes() const { return nodes_->bytes + rows_->bytes() + (rows_ == cols_ ? 0 : cols_->bytes()); }
 
   [[gnu::noinline]] Partition transpose() const {
     Partition result = *this;
@@ -75,24 +78,64 @@ class Partition {
     return result;
   }
 
- private:
-  [[gnu::noinline]] BlockNode grow(const Cluster& row, const Cluster& col, const Admissibility& admissible) {
-    ++nodes_;
-    // A diagonal block is never far: factorisations and symmetric storage rely on that.
-    BlockNode node{
-        &row, &col, area(row, col) == 0 || (admissible(row, col) && !is_same_cluster(row, col)), {}};
-    if (node.is_far || (row.is_leaf() && col.is_leaf())) return node;
-    const std::size_t across = part_count(col);
-    node.children = List<BlockNode>(part_count(row) * across);
-    for (std::size_t k = 0; k < node.children.size(); ++k)
-      node.children[k] = grow(part(row, k / across), part(col, k % across), admissible);
-    return node;
+  /// The same with each far block cut into far parts, until those are `narrow`. It shares all other nodes.
+  [[gnu::noinline]] Partition cut(const Admissibility& narrow) const {
+    Partition result = uncut();
+    const auto nodes = std::make_shared<Nodes>(Nodes{{}, result.nodes_->bytes, {}, result.nodes_});
+    nodes->root = nodes->cut(result.nodes_->root, [&](const Cluster& row, const Cluster& col) {
+      return transposed_ ? narrow(col, row) : narrow(row, col);
+    });
+    result.nodes_ = Shared<const Nodes>(nodes);
+    return result;
   }
+
+  /// The partition as it was before `cut`.
+  Partition uncut() const {
+    Partition result = *this;
+    if (nodes_->uncut) result.nodes_ = nodes_->uncut;
+    return result;
+  }
+
+ private:
+  struct Nodes {
+    BlockNode root;
+    std::size_t bytes = sizeof(BlockNode);
+    List<List<BlockNode>> families;
+    Shared<const Nodes> uncut;
+
+    [[gnu::noinline]] BlockNode grow(const Cluster& row, const Cluster& col,
+                                     const Admissibility& admissible) {
+      // A diagonal block is never far: factorisations and symmetric storage rely on that.
+      const BlockNode node{&row, &col,
+                           area(row, col) == 0 || (admissible(row, col) && !is_same_cluster(row, col))};
+      if (node.is_far) return node;
+      return divided(node, [&](const BlockNode& child, std::size_t /*k*/) {
+        return grow(*child.row, *child.col, admissible);
+      });
+    }
+
+    [[gnu::noinline]] BlockNode cut(const BlockNode& node, const Admissibility& narrow) {
+      if (area(*node.row, *node.col) == 0 || narrow(*node.row, *node.col)) return node;
+      return divided(node, [&](const BlockNode& child, std::size_t k) {
+        return cut(node.is_far ? child : node.children[k], narrow);
+      });
+    }
+
+    /// `node` with the children `make(a far leaf in the place of child k, k)`, unless it lies on two leaves.
+    BlockNode divided(const BlockNode& node, FunctionRef<BlockNode(const BlockNode&, std::size_t)> make) {
+      if (node.row->is_leaf() && node.col->is_leaf()) return node;
+      const std::size_t across = part_count(*node.col);
+      List<BlockNode> family(part_count(*node.row) * across);
+      for (std::size_t k = 0; k < family.size(); ++k)
+        family[k] = make({&part(*node.row, k / across), &part(*node.col, k % across), true}, k);
+      bytes += sizeof family + family.size() * sizeof(BlockNode);
+      return {node.row, node.col, false, families.push_back(std::move(family)).begin()};
+    }
+  };
 
   TreePointer rows_;
   TreePointer cols_;
-  Shared<const BlockNode> root_;
-  std::size_t nodes_ = 0;
+  Shared<const Nodes> nodes_;
   bool transposed_ = false;
 };
 

@@ -1,0 +1,72 @@
+// MPI itself, and what every call of it needs.
+#pragma once
+
+// The C++ bindings, which MPI 3 removed, would need a library of their own.
+#ifndef OMPI_SKIP_MPICXX
+#define OMPI_SKIP_MPICXX 1
+#endif
+#ifndef MPICH_SKIP_MPICXX
+#define MPICH_SKIP_MPICXX 1
+#endif
+#include <mpi.h>
+
+#include <algorithm>
+#include <array>
+#include <thread>
+
+#include "tessera/core/errors.hpp"
+#include "tessera/core/options.hpp"
+
+namespace tessera::detail {
+
+inline void check_mpi(int code) {
+  if (code == MPI_SUCCESS) return;
+  std::array<char, MPI_MAX_ERROR_STRING> text{};
+  int length = 0;
+  MPI_Error_string(code, text.data(), &length);
+  throw Error(message("MPI failed: ", text.data()));
+}
+
+inline bool is_mpi_running() {
+  int started = 0;
+  int ended = 0;
+  MPI_Initialized(&started);
+  MPI_Finalized(&ended);
+  return started != 0 && ended == 0;
+}
+
+/// `options`, with one thread by default unless MPI was told that the process has several.
+inline Options under_mpi(Options options) {
+  int level = MPI_THREAD_SINGLE;
+  if (is_mpi_running()) MPI_Query_thread(&level);
+  if (options.threads == 0 && level == MPI_THREAD_SINGLE) options.threads = 1;
+  return options;
+}
+
+inline bool is_complete(MPI_Request& request) {
+  int done = 0;
+  check_mpi(MPI_Test(&request, &done, MPI_STATUS_IGNORE));
+  return done != 0;
+}
+
+/// Calls `start(request)`, and waits for that. Unlike MPICH's own waits, it lets a rank that shares the core
+/// run meanwhile.
+template <class Start>
+void complete(const Start& start) {
+  MPI_Request request = MPI_REQUEST_NULL;
+  check_mpi(start(&request));
+  while (!is_complete(request)) std::this_thread::yield();
+}
+
+/// The most bytes in one message. MPI counts in `int`.
+inline constexpr std::size_t piece_bytes = std::size_t{1} << 22U;
+
+/// Calls `visit(start, count)` for runs of `data` that are short enough for one message.
+template <class T, class Visit>
+void for_each_piece(T* data, std::size_t size, const Visit& visit) {
+  constexpr std::size_t piece = piece_bytes / sizeof(T);
+  for (std::size_t at = 0; at < size; at += piece)
+    visit(data + at, static_cast<int>(std::min(piece, size - at)));
+}
+
+}  // namespace tessera::detail

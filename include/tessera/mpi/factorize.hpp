@@ -1,0 +1,81 @@
+// lu, cholesky and solve across ranks. They are the serial ones, on a matrix that has holders.
+#pragma once
+
+#include "tessera/mpi/factorization.hpp"
+#include "tessera/mpi/hmatrix.hpp"
+#include "tessera/solve/solve.hpp"
+
+namespace tessera {
+namespace detail {
+
+template <class Scalar, class Policy>
+mpi::Factorization<Scalar> factorize_across(Method method, const mpi::HMatrix<Scalar>& a,
+                                            const Accuracy& accuracy, const Options& options,
+                                            const Policy& policy) {
+  static_assert(!is_term_policy<Policy>, "across ranks, the policy must be a compressor");
+  const Communicator& ranks = ranks_of(a);
+  return ranks.together([&] {
+    ranks.require_same(hash(fingerprint_of(accuracy, options), fingerprint_of(Access::data(a)), method),
+                       "matrix, accuracy and seed");
+    return Access::make<mpi::Factorization<Scalar>>(
+        factorize_operand(method, as_serial(a), accuracy, under_mpi(options), policy));
+  });
+}
+
+/// `factors` is empty, or the serial class on the user's.
+template <class Scalar, class Dense, class... Factors>
+auto solve_across(const mpi::HMatrix<Scalar>& a, const Eigen::MatrixBase<Dense>& b, double tolerance,
+                  const Options& options, const Factors&... factors) {
+  const Communicator& ranks = ranks_of(a);
+  return ranks.together([&] {
+    (require_same_ranks(Access::data(a), Access::data(factors).lower.matrix), ...);
+    // Ranks whose residuals differed would stop at different steps.
+    const Eigen::MatrixX<ImageScalar<Scalar, Dense>> given = b.template cast<ImageScalar<Scalar, Dense>>();
+    std::uint64_t arguments = hash(options.seed, fingerprint_of(Access::data(a)), bits_of(tolerance),
+                                   fingerprint_of(Access::data(factors).lower.matrix)...);
+    for (Index k = 0; k < given.size(); ++k)
+      arguments = hash(arguments, bits_of(std::real(given.data()[k])), bits_of(std::imag(given.data()[k])));
+    ranks.require_same(arguments, "matrix, right-hand side, tolerance and seed");
+    return solve_operand(as_serial(a), given, tolerance, factors..., under_mpi(options));
+  });
+}
+
+}  // namespace detail
+
+namespace mpi {
+
+// All ranks call each of these with the same arguments. They promise and report what the serial ones do.
+
+/// A = L U, with row pivoting inside leaves.
+template <class Policy = Randomized, class Scalar>
+Factorization<Scalar> lu(const HMatrix<Scalar>& a, const Accuracy& accuracy, const Options& options = {},
+                         const Policy& policy = {}) {
+  return detail::factorize_across(detail::Method::lu, a, accuracy, options, policy);
+}
+
+/// A = L L^H, for a Hermitian positive definite matrix.
+template <class Policy = Randomized, class Scalar>
+Factorization<Scalar> cholesky(const HMatrix<Scalar>& a, const Accuracy& accuracy,
+                               const Options& options = {}, const Policy& policy = {}) {
+  return detail::factorize_across(detail::Method::cholesky, a, accuracy, options, policy);
+}
+
+/// Solves A x = b until |A x - b| <= tolerance |b|, by an iteration that coarse factors precondition.
+template <class Scalar, class Dense>
+Solution<detail::ImageScalar<Scalar, Dense>> solve(const HMatrix<Scalar>& a,
+                                                   const Eigen::MatrixBase<Dense>& b, double tolerance,
+                                                   const Options& options = {}) {
+  return detail::solve_across(a, b, tolerance, options);
+}
+
+/// The same with given factors, of A or of a matrix near it. No others are made.
+template <class Scalar, class Dense, class FactorScalar>
+Solution<detail::ImageScalar<Scalar, Dense>> solve(const HMatrix<Scalar>& a,
+                                                   const Eigen::MatrixBase<Dense>& b, double tolerance,
+                                                   const Factorization<FactorScalar>& factors,
+                                                   const Options& options = {}) {
+  return detail::solve_across(a, b, tolerance, options, detail::Access::data(factors));
+}
+
+}  // namespace mpi
+}  // namespace tessera

@@ -1,0 +1,116 @@
+// The ranks as the holders of a matrix, through which the serial algorithms work on it.
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "tessera/matrix/hmatrix.hpp"
+#include "tessera/mpi/elimination.hpp"
+#include "tessera/mpi/substitution.hpp"
+
+namespace tessera::detail {
+
+template <class Scalar>
+class TileHolders final : public Holders<Scalar> {
+ public:
+  /// All ranks call this. It gives `matrix` its partition and its blocks, as `Tiles` takes them.
+  static void fill(MatrixData<Scalar>& matrix, const Communicator& ranks,
+                   const std::shared_ptr<const Layout>& layout, TileMap<Scalar> own,
+                   std::size_t fetched = 0) {
+    const auto holders =
+        std::make_shared<const TileHolders>(Tiles<Scalar>(ranks, layout, std::move(own), fetched));
+    matrix.partition = layout->partition();
+    matrix.root = holders->tiles_.root();
+    matrix.holders = Shared<const Holders<Scalar>>(holders);
+  }
+
+  explicit TileHolders(Tiles<Scalar> tiles) : tiles_(std::move(tiles)) {}
+
+  const Tiles<Scalar>& tiles() const { return tiles_; }
+  /// How `matrix`, which is a view of the tiles, reads them.
+  Orientation orientation_of(const MatrixData<Scalar>& matrix) const {
+    return matrix.root.orientation.then(tiles_.root().orientation);
+  }
+
+  void sum(View<Scalar> panel) const override {
+    if (panel.cols == 1 ? panel.row_step == 1 : panel.row_step == panel.cols && panel.col_step == 1)
+      return ranks().sum(panel.data, panel.rows * panel.cols);
+    Matrix<Scalar> packed = to_matrix(panel.transpose());
+    ranks().sum(packed.data(), packed.size());
+    copy(panel, view(packed).transpose());
+  }
+
+  List<double> gather(double own) const override { return ranks().gather(List<double>{own}); }
+
+  void map_blocks(MatrixData<Scalar>& a, typename Holders<Scalar>::BlockMap map) const override {
+    const Orientation orientation = orientation_of(a);
+    ranks().together([&] {
+      TileMap<Scalar> images;
+      for (const auto& [number, tile] : tiles_.own()) {
+        const BlockCluster& place = tiles_.layout()->tiles()[number];
+        const BlockRef<Scalar> image =
+            map(BlockView<Scalar>(tile.block, place.row(), place.col()).as(orientation));
+        images[number] = Tile<Scalar>::packed(image.as(orientation), place);
+      }
+      fill(a, ranks(), tiles_.layout(), std::move(images), tiles_.fetched());
+    });
+    a = a.as(orientation);
+  }
+
+  void solve_in_place(const Triangle<Scalar>& t, View<Scalar> x) const override {
+    const TileSubstitution<Scalar> substitution(ranks(), *tiles_.layout(), t, x);
+  }
+
+  /// All ranks throw if one does, so that `solve` can try again after a breakdown.
+  void eliminate(const MatrixData<Scalar>& a, EliminationSteps<Scalar>& steps, MatrixData<Scalar>& lower,
+                 MatrixData<Scalar>& upper) const override {
+    ranks().together([&] {
+      const bool mirrored = steps.context().symmetry() != Symmetry::general;
+      const auto layout =
+          std::make_shared<const Layout>(factor_layout(a.partition, ranks().size(), mirrored));
+      TileElimination<Scalar> factors(tiles_, orientation_of(a), *layout, steps);
+      fill(lower, ranks(), layout, std::move(factors.lower()), factors.fetched());
+      if (!mirrored) fill(upper, ranks(), layout, std::move(factors.upper()));
+    });
+  }
+
+ private:
+  const Communicator& ranks() const { return tiles_.ranks(); }
+
+  Tiles<Scalar> tiles_;
+};
+
+template <class Scalar>
+const TileHolders<Scalar>& holders_of(const MatrixData<Scalar>& matrix) {
+  if (!matrix.holders)
+    throw InvalidArgument(
+        "this matrix or factorisation is on no ranks yet; assign it one that was made or loaded");
+  return static_cast<const TileHolders<Scalar>&>(*matrix.holders);
+}
+
+template <class Scalar>
+const Tiles<Scalar>& tiles_of(const MatrixData<Scalar>& matrix) {
+  return holders_of(matrix).tiles();
+}
+
+template <class Scalar>
+Orientation orientation_of(const MatrixData<Scalar>& matrix) {
+  return holders_of(matrix).orientation_of(matrix);
+}
+
+/// The memory of a rank: the tiles of `matrix` and of `second`, which has the same layout, and the trees.
+template <class Scalar>
+std::size_t local_bytes_of(const MatrixData<Scalar>& matrix, const MatrixData<Scalar>& second) {
+  if (!matrix.holders) return matrix.partition.bytes() + matrix.root.summary().bytes;
+  return matrix.partition.bytes() + tiles_of(matrix).layout()->bytes() + tiles_of(matrix).local_bytes() +
+         (second.holders == matrix.holders ? 0 : tiles_of(second).local_bytes());
+}
+
+/// Stands for a matrix and the way that it is read, so that ranks can compare it.
+template <class Scalar>
+std::uint64_t fingerprint_of(const MatrixData<Scalar>& matrix) {
+  const Orientation orientation = orientation_of(matrix);
+  return hash(matrix.root.summary().fingerprint, orientation.transposed, orientation.conjugated);
+}
+
+}  // namespace tessera::detail

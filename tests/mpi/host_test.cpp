@@ -1,0 +1,72 @@
+#include "mpi/ranks.hpp"
+
+namespace test {
+namespace {
+
+TEST_CASE("The user's own messages and communicator are left alone", "[mpi]") {
+  const Eigen::MatrixXd x = in_cube(200, 2);
+  const Dense<double> entries = kernel_matrix<double>(Kind::skew, x, x);
+  int received = 0;
+  MPI_Request request = MPI_REQUEST_NULL;
+  MPI_Irecv(&received, 1, MPI_INT, MPI_ANY_SOURCE, MPI_ANY_TAG, MPI_COMM_WORLD, &request);
+  const auto a = spread(blocks_on(x, x, 8), entries);
+  const auto on_half =
+      spread(blocks_on(x, x, 8), entries, Accuracy::relative(1e-8), Group(own_rank() % 2).handle());
+  check_result(mpi::multiply(on_half, on_half, Accuracy::relative(1e-6)),
+               wide(mpi::multiply(a, a, Accuracy::relative(1e-10))), 1e-6);
+  const int sent = 42;
+  MPI_Send(&sent, 1, MPI_INT, own_rank(), 0, MPI_COMM_WORLD);
+  MPI_Wait(&request, MPI_STATUS_IGNORE);
+  CHECK(received == sent);
+}
+
+TEST_CASE("Thousands of matrices share one duplicate, and are dropped in any order without a call of MPI",
+          "[mpi]") {
+  const Eigen::MatrixXd x = in_cube(3, 1);
+  const Dense<double> entries = shifted_matrix<double>(Kind::skew, x);
+  const auto blocks = blocks_on(x, x);
+  // MPICH has room for 2,048 communicators. With more ranks than cores, so many calls would take long.
+  const std::size_t count = rank_count() <= 2 ? 3000 : 20;
+  std::vector<mpi::HMatrix<double>> matrices;
+  const int duplicates = duplicate_calls;
+  {
+    const Group all(0);
+    while (matrices.size() < count)
+      matrices.push_back(spread(blocks, entries, Accuracy::relative(1e-8), all.handle()));
+  }
+  CHECK(duplicate_calls <= duplicates + 1);
+  for (int k = 0; k < 5; ++k)
+    matrices.push_back(spread(blocks, entries, Accuracy::relative(1e-8), Group(0).handle()));
+  CHECK(duplicate_calls <= duplicates + 1);
+  CHECK(distance(wide(matrices[0]), entries) < 1e-15);
+
+  const int frees = free_calls;
+  if (own_rank() % 2 == 1) std::reverse(matrices.begin(), matrices.end());
+  while (!matrices.empty()) matrices.pop_back();
+  CHECK(free_calls == frees);
+}
+
+#ifdef _OPENMP
+TEST_CASE("After a plain MPI_Init there is one thread, unless the options ask for more", "[mpi][threads]") {
+  int level = 0;
+  MPI_Query_thread(&level);
+  const Eigen::MatrixXd x = in_cube(300, 2);
+  const auto team_size = [&](int threads) {
+    std::atomic<int> size = 0;
+    const Kernel<double> kernel = [&](Index i, Index j) {
+      size = std::max<int>(size, omp_get_num_threads());
+      return std::exp(-(x.row(i) - x.row(j)).norm());
+    };
+    mpi::assemble(MPI_COMM_WORLD, blocks_on(x, x, 8), kernel, Accuracy::relative(1e-3), on_threads(threads));
+    return size.load();
+  };
+  const int before = omp_get_max_threads();
+  omp_set_num_threads(3);
+  CHECK(team_size(0) == (level == MPI_THREAD_SINGLE ? 1 : 3));
+  CHECK(team_size(2) == 2);
+  omp_set_num_threads(before);
+}
+#endif
+
+}  // namespace
+}  // namespace test
