@@ -95,11 +95,14 @@ void run(const Request& request) {
   const auto probed = [](const Matrix& image) {
     return image.norm() / std::sqrt(static_cast<double>(image.cols()));
   };
-  for (const Index width : {1, 4, 16, 64}) {
-    if (!request.wants(width == 1 ? 'v' : 'm')) continue;
-    const Matrix x = bench::probes(n, width).cast<Scalar>();
-    Matrix y;
-    print_time("apply" + std::to_string(width), request, 0.15, [&] { y = a.apply(x, request.options); });
+  // Widths take turns, so that no passing disturbance falls on one alone.
+  for (int turn = 0; turn < 3; ++turn) {
+    for (const Index width : {1, 4, 16, 64}) {
+      if (!request.wants(width == 1 ? 'v' : 'm')) continue;
+      const Matrix x = bench::probes(n, width).cast<Scalar>();
+      Matrix y;
+      print_time("apply" + std::to_string(width), request, 0.04, [&] { y = a.apply(x, request.options); });
+    }
   }
   if (request.wants('p')) {
     tessera::HMatrix<Scalar> c;
