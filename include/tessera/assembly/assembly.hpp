@@ -105,8 +105,8 @@ class Assembly {
       }
       const double size = norm(view(entries));
       const double rounding = rounding_error<Scalar>(size);
-      leaf.draft.block =
-          dense_block(entries, {0, rounding}, {context_.budget(leaf.place, rounding).room(size, 0)});
+      leaf.draft.block = dense_block_of_norm(entries, size, {0, rounding},
+                                             {context_.budget(leaf.place, rounding).room(size, 0)});
       if (on_diagonal && context_.may_round())
         leaf.definiteness = definiteness(BlockView<Scalar>(leaf.draft.block, leaf.row(), leaf.col()));
       if (!was_read) context_.advance(leaf.place);

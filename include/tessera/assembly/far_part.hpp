@@ -47,7 +47,8 @@ struct FarPart {
   /// The same for a dense leaf.
   [[gnu::noinline]] BlockRef<Scalar> leaf(const Matrix<Scalar>& all, double error, Keeping keeping) const {
     const double size = norm(view(all));
-    return dense_block(all, {error, rounding_error<Scalar>(size)}, room(size, error, keeping), keeping);
+    return dense_block_of_norm(all, size, {error, rounding_error<Scalar>(size)}, room(size, error, keeping),
+                               keeping);
   }
 
   Room room(double norm, double error, Keeping keeping) const {

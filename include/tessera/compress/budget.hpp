@@ -38,7 +38,7 @@ struct Budget {
   double floor = 0;  ///< The least tolerance: `floor_factor` times the rounding error.
   Index max_rank = unlimited;
 
-  /// A bound on the error that trimming has made before compression. It is subtracted plainly, not in
+  /// A bound on the error that skipping has made before compression. It is subtracted plainly, not in
   /// squares, and only up to `most_spent` of the tolerance.
   double spent = 0;
   /// Rounding noise that single precision has left before compression. It is subtracted in squares.

@@ -57,7 +57,7 @@ class Compression {
     // Rounding noise has high rank, so the probes read it well and it needs no margin.
     const double charged = residual <= budget.floor / 2 ? residual : sketch.margin() * residual;
     const double allowed = std::max(rest_of(budget.tolerance(norm(view(b))), charged), budget.floor);
-    LowRank<Scalar> factors = truncate_projection(q, view(b), allowed, budget.max_rank, Orthonormal::nearly);
+    LowRank<Scalar> factors = truncate_projection(q, view(b), allowed, budget.max_rank, Sketch<Scalar>::skew);
     factors.error = std::hypot(factors.error, residual);
     return {std::move(factors)};
   }

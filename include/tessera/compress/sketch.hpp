@@ -119,8 +119,8 @@ class Sketch {
   // Columns may have cosines of about this, which saves orthogonalising many of them twice. Truncation makes
   // up for them but for their squares.
   static constexpr double skew = detail::epsilon<Scalar> < 1e-10 ? 1e-10 : 2e-6;
-  // The residual may take this much of the tolerance. In squares, that leaves over 85% for truncation.
-  static constexpr double residual_share = 0.5;
+  // The residual may take this much of the tolerance. In squares, that leaves 80% for truncation.
+  static constexpr double residual_share = 0.6;
 
   Sketch(const detail::Operator<Scalar>& op, const detail::Budget& budget)
       : op_(op), budget_(budget), random_(budget.seed), basis_(op.rows()) {}

@@ -44,14 +44,12 @@ Matrix<Scalar> dual_product(View<const Scalar> q, View<const Scalar> w) {
   return product(q, view(product(view(inverse), w)));
 }
 
-enum class Orthonormal { exactly, nearly };
-
 /// The best approximation of q b^H, for orthonormal columns q, whose error fits in what `allowed` leaves or
 /// whose rank is `max_rank`. Its left factor is orthonormal, and the columns of its right one fall in length.
-/// Where q is nearly orthonormal and b = S^H q, it approximates the projection of S on the span of q.
+/// Where q has cosines of about `skew` and b = S^H q, it approximates the projection of S on the span of q.
 template <class Scalar>
 LowRank<Scalar> truncate_projection(View<const Scalar> q, Input<Scalar> b, double allowed, Index max_rank,
-                                    Orthonormal basis = Orthonormal::exactly) {
+                                    double skew = 0) {
   const auto reduced = b.rows >= 96 ? GramFactor<Scalar>::of(b) : std::nullopt;
   const RightSvd<Scalar> svd(reduced ? view(reduced->r) : b, 0.2 * allowed, rough_svd);
   Index rank = svd.values.size();
@@ -62,8 +60,9 @@ LowRank<Scalar> truncate_projection(View<const Scalar> q, Input<Scalar> b, doubl
   double squares = 0;
   for (Index j = 0; j < rank; ++j) squares += square(svd.values[j]);
   const View<const Scalar> kept = view(svd.vectors).middle_cols(0, rank);
-  return {basis == Orthonormal::exactly ? product(q, kept) : dual_product(q, kept), product(b, kept),
-          std::sqrt(squares), std::sqrt(dropped)};
+  const bool shows_skew = square(100 * skew) * squares > dropped;
+  return {shows_skew ? dual_product(q, kept) : product(q, kept), product(b, kept), std::sqrt(squares),
+          std::sqrt(dropped)};
 }
 
 /// The error that is left for truncating a block of norm `norm`, whose terms carry the error `spent` already.

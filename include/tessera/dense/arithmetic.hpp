@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "tessera/dense/kernels.hpp"
 #include "tessera/dense/scratch.hpp"
@@ -115,6 +116,8 @@ void count_product(Index m, Index k, Index n) {
 template <class Scalar>
 [[gnu::noinline]] void multiply_in_pieces(const Gemm<Scalar>& g) {
   constexpr Index piece = 192;
+  // One piece could not fetch for many.
+  Fetch fetch = std::max(g.a.cols, g.c.rows) <= piece ? g.fetch : Fetch{};
   for (Index p = 0; p < g.a.cols; p += piece) {
     const Index depth = std::min(piece, g.a.cols - p);
     for (Index j = 0; j < g.c.cols; j += piece) {
@@ -126,7 +129,7 @@ template <class Scalar>
       for (Index i = 0; i < g.c.rows; i += piece) {
         const Index height = std::min(piece, g.c.rows - i);
         product_kernels<Scalar>().gemm({g.c.block(i, j, height, width), g.a.block(i, p, height, depth), b,
-                                        g.alpha, p == 0 ? g.write : Write::add});
+                                        g.alpha, p == 0 ? g.write : Write::add, std::exchange(fetch, {})});
       }
     }
   }
@@ -136,19 +139,20 @@ template <class Scalar>
 /// The order of every sum depends only on the arguments.
 template <class Scalar>
 [[gnu::noinline]] void multiply_into(View<Scalar> c, Write write, Given<Scalar> alpha, Input<Scalar> a,
-                                     Input<Scalar> b, Index ahead = 0) {
+                                     Input<Scalar> b, Fetch fetch = {}) {
   if (c.empty() || a.cols == 0) {
     if (write == Write::assign) set_zero(c);
     return;
   }
   count_product<Scalar>(c.rows, a.cols, c.cols);
   const Gemm<Scalar> g = runs_down(c)
-                             ? Gemm<Scalar>{c.transpose(), b.transpose(), a.transpose(), alpha, write, ahead}
-                             : Gemm<Scalar>{c, a, b, alpha, write, ahead};
+                             ? Gemm<Scalar>{c.transpose(), b.transpose(), a.transpose(), alpha, write, fetch}
+                             : Gemm<Scalar>{c, a, b, alpha, write, fetch};
   if (g.c.rows == 1 && g.a.col_step == 1 && g.b.row_step == 1 && g.a.cols > 1)
     return product_kernels<Scalar>().dots(g);
   // The factors of a low-rank block are thin enough to be read in one go.
-  const bool fits = std::max(g.a.cols, g.c.rows) <= 256 || (ahead != 0 && std::min(g.a.cols, g.c.rows) <= 64);
+  const bool fits =
+      std::max(g.a.cols, g.c.rows) <= 256 || (fetch.bytes != 0 && std::min(g.a.cols, g.c.rows) <= 64);
   if (g.b.col_step == 1 && fits) return product_kernels<Scalar>().gemm(g);
   multiply_in_pieces(g);
 }

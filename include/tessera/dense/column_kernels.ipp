@@ -48,9 +48,9 @@ TESSERA_TARGET static Scalar dot(const Scalar* x, const Scalar* y, Index size) {
 TESSERA_TARGET static void dots(const Gemm<Scalar>& product) {
   const Gemm<Scalar> g = product;
   const Run run(g.a.cols);
-  const std::size_t fetched = g.ahead == 0 ? 0 : to_size(g.a.cols) * sizeof(Scalar);
+  const std::size_t fetched = g.fetch.bytes == 0 ? 0 : to_size(g.a.cols) * sizeof(Scalar);
   for (Index j = 0; j < g.b.cols; ++j) {
-    for (std::size_t at = 0; at < fetched; at += 64) prefetch(address(&g.b.at(0, j)) + to_size(g.ahead) + at);
+    for (std::size_t at = 0; at < fetched; at += 64) prefetch(g.fetch.from + to_size(j) * fetched + at);
     const Scalar sum = inner(reals(g.a.data), reals(&g.b.at(0, j)), run, g.a.conjugated != g.b.conjugated);
     Scalar& out = g.c.at(0, j);
     out = g.alpha * conj_if(g.b.conjugated, sum) + (g.write == Write::add ? out : Scalar(0));
@@ -212,5 +212,27 @@ static void lengths(const View<const Scalar>& x, double* result) {
       case 2: strip_lengths<3>(x, j, result); break;
       default: strip_lengths<4>(x, j, result);
     }
+  }
+}
+
+TESSERA_TARGET static void single_lengths(const SingleColumns<Scalar>& columns, double* result) {
+  const View<const Single<Scalar>> x = columns.numbers;
+  const Index body = (x.rows * parts - 1) / F::lanes * F::lanes;
+  const auto tail = F::first(static_cast<int>(x.rows * parts - body));
+  for (Index k = 0; k < x.cols; ++k) {
+    const auto* in = reinterpret_cast<const float*>(&x.at(0, k));
+    const F::Vector last = F::load(in + body, tail);
+    F::Vector sums[2] = {last * last, {}};
+    for (Index i = 0; i < body; i += F::lanes) {
+      const F::Vector v = F::load(in + i);
+      const F::Vector sum = F::fma(v, v, sums[0]);
+      sums[0] = sums[1];
+      sums[1] = sum;
+      prefetch(address(in + i) + 2048);
+    }
+    const float squares =
+        F::sum(sums[0] + sums[1]) + static_cast<float>(x.rows) * std::numeric_limits<float>::min();
+    result[k] = std::max(static_cast<double>(std::sqrt(squares)) * std::abs(columns.scales[k]),
+                         std::sqrt(std::numeric_limits<double>::min()));
   }
 }

@@ -88,16 +88,20 @@ __attribute__((always_inline)) TESSERA_TARGET static void load_turned(Vector* tu
 #pragma GCC unroll 16
   for (int k = 0; k < lanes; ++k)
     turned[k] = IsWhole ? S::load(first + k * step) : k < count ? S::load(first + k * step, mask) : Vector{};
+  if constexpr (!transposes_by_zips) {
+    S::transpose(turned);
+  } else {
 #pragma GCC unroll 4
-  for (int span = 1; span < lanes; span *= 2) {
-    Vector zipped[std::size_t{lanes}];
+    for (int span = 1; span < lanes; span *= 2) {
+      Vector zipped[std::size_t{lanes}];
 #pragma GCC unroll 8
-    for (int k = 0; k < lanes; k += 2) {
-      zipped[k] = S::zip_low(turned[k / 2], turned[(k + lanes) / 2]);
-      zipped[k + 1] = S::zip_high(turned[k / 2], turned[(k + lanes) / 2]);
-    }
+      for (int k = 0; k < lanes; k += 2) {
+        zipped[k] = S::zip_low(turned[k / 2], turned[(k + lanes) / 2]);
+        zipped[k + 1] = S::zip_high(turned[k / 2], turned[(k + lanes) / 2]);
+      }
 #pragma GCC unroll 16
-    for (int k = 0; k < lanes; ++k) turned[k] = zipped[k];
+      for (int k = 0; k < lanes; ++k) turned[k] = zipped[k];
+    }
   }
 }
 
@@ -154,13 +158,36 @@ __attribute__((always_inline)) TESSERA_TARGET static void scatter_square(const D
 #pragma GCC unroll 16
     for (int k = 0; k < lanes; ++k) {
       if (k >= from.cols) break;
-      const Vector value = columns[k] * S::broadcast(to[k].factor);
-      if (to[k].full != nullptr) {
-        S::store(to[k].full + i, value);
-      } else {
-        const Floats floats = __builtin_convertvector(value, Floats);
-        std::memcpy(to[k].single + i, &floats, sizeof floats);
-      }
+      store_to(to[k], i, columns[k] * S::broadcast(to[k].factor));
     }
   }
+}
+
+TESSERA_TARGET static void single_scatter(const Destination<Scalar>* to, const SingleColumns<Scalar>& from) {
+  const View<const Single<Scalar>> x = from.numbers;
+  const Index count = x.rows * parts;
+  for (Index k = 0; k < x.cols; ++k) {
+    const auto* in = reinterpret_cast<const float*>(&x.at(0, k));
+    const Scalar own = to[k].factor * static_cast<Real>(from.scales[k]);
+    auto* const single = reinterpret_cast<float*>(to[k].single);
+    if (single != nullptr && std::imag(own) == 0) {
+      const F::Vector factor = F::broadcast(static_cast<float>(std::real(own)));
+      for (Index i = 0; i < count; i += F::lanes) F::store(single + i, F::load(in + i) * factor);
+      continue;
+    }
+    const Factor factor(own);
+    for (Index i = 0; i < count; i += lanes) {
+      Floats floats;
+      std::memcpy(&floats, in + i, sizeof floats);
+      store_to(to[k], i, factor.times(__builtin_convertvector(floats, Vector), Vector{}));
+    }
+  }
+}
+
+/// From real number i of the destination on.
+__attribute__((always_inline)) TESSERA_TARGET static void store_to(const Destination<Scalar>& to, Index i,
+                                                                   Vector value) {
+  if (to.full != nullptr) return S::store(reals(to.full) + i, value);
+  const Floats floats = __builtin_convertvector(value, Floats);
+  std::memcpy(reinterpret_cast<float*>(to.single) + i, &floats, sizeof floats);
 }

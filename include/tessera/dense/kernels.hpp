@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstdint>
 #include <cstdlib>
 #include <string_view>
 #include <utility>
@@ -16,6 +17,12 @@ namespace tessera::detail {
 
 enum class Write { assign, add };
 
+/// Memory that will be read soon, and is fetched during a product. It need not exist.
+struct Fetch {
+  std::uintptr_t from = 0;
+  std::size_t bytes = 0;
+};
+
 /// c = alpha a b, or c += alpha a b.
 template <class Scalar>
 struct Gemm {
@@ -24,8 +31,7 @@ struct Gemm {
   View<const Scalar> b;
   Scalar alpha;
   Write write;
-  /// If not 0, the larger factor comes from memory, and the bytes this far after it are fetched meanwhile.
-  Index ahead = 0;
+  Fetch fetch = {};
 };
 
 /// A contiguous column in one of two precisions, padded to whole cache lines, and the factor for what goes
@@ -35,6 +41,14 @@ struct Destination {
   Scalar* full;
   Single<Scalar>* single;
   Scalar factor;
+};
+
+/// Contiguous columns in single precision, padded to whole cache lines. Each stands for its scale times
+/// itself.
+template <class Scalar>
+struct SingleColumns {
+  View<const Single<Scalar>> numbers;
+  const double* scales = nullptr;
 };
 
 /// The kernels of a matrix product. They have a table of their own, since a program in double precision
@@ -58,7 +72,7 @@ struct PackedProduct {
   Packed<Scalar> a;
   const Scalar* x;
   Scalar alpha;
-  Index ahead;  ///< As in `Gemm`.
+  Index ahead;  ///< The bytes this far after those of a are fetched meanwhile.
 };
 
 /// Of the real numbers in a column: the largest in magnitude, and the sum of their squares.
@@ -99,6 +113,9 @@ struct Kernels {
   void (*widen)(const View<Scalar>& to, Write write, Real factor, const View<const Single<Scalar>>& from);
   /// The lengths of the columns, for contiguous rows. Squares that underflow count as the smallest number.
   void (*lengths)(const View<const Scalar>& x, double* lengths);
+  /// `scatter` and `lengths` for columns in single precision.
+  void (*single_scatter)(const Destination<Scalar>* to, const SingleColumns<Scalar>& from);
+  void (*single_lengths)(const SingleColumns<Scalar>& x, double* lengths);
   /// x^H y.
   Scalar (*dot)(const Scalar* x, const Scalar* y, Index size);
   /// out(p, q) -= y_j^H x_i, for the contiguous columns i = rows[p] of x and j = cols[q] of y. None is empty.

@@ -111,16 +111,20 @@ TESSERA_TARGET static void unpack(Scalar* to, Index step, const Packed<Scalar>& 
 }
 
 /// Integers of up to three bytes are floats already, and twice as many fill a vector.
+__attribute__((always_inline)) TESSERA_TARGET static F::Vector load_floats(const ByteLoader<float>& loader,
+                                                                           const std::uint8_t* in) {
+  using Ints __attribute__((vector_size(sizeof(F::Vector)))) = std::int32_t;
+  return __builtin_convertvector(reinterpret_cast<Ints>(loader.load(in)), F::Vector);
+}
+
 __attribute__((always_inline)) TESSERA_TARGET static void to_floats(float* out, float factor, bool conjugated,
                                                                     const std::uint8_t* in, Index count,
                                                                     int width) {
-  using F = Simd<float>;
-  using Ints __attribute__((vector_size(sizeof(F::Vector)))) = std::int32_t;
   const ByteLoader<float> loader(width);
   const F::Vector factors =
       conjugated ? F::zip_low(F::broadcast(factor), F::broadcast(-factor)) : F::broadcast(factor);
   for (const float* end = out + count; out < end; out += F::lanes, in += Index{width} * F::lanes)
-    F::store(out, __builtin_convertvector(reinterpret_cast<Ints>(loader.load(in)), F::Vector) * factors);
+    F::store(out, load_floats(loader, in) * factors);
 }
 
 TESSERA_TARGET static void packed_scatter(const Destination<Scalar>* to, const Packed<Scalar>& from) {
@@ -129,8 +133,7 @@ TESSERA_TARGET static void packed_scatter(const Destination<Scalar>* to, const P
     const Scalar own = to->factor * a.scale(0);
     const bool conjugated = is_complex<Scalar> && a.conjugated;
     auto* const single = reinterpret_cast<float*>(to->single);
-    Real* const full = reals(to->full);
-    if (full == nullptr && a.formats->width <= max_width<float> && std::imag(own) == 0) {
+    if (to->full == nullptr && a.formats->width <= max_width<float> && std::imag(own) == 0) {
       to_floats(single, static_cast<float>(std::real(own) * Real(0x1p-31)), conjugated, a.at(0), count,
                 a.formats->width);
       continue;
@@ -138,16 +141,26 @@ TESSERA_TARGET static void packed_scatter(const Destination<Scalar>* to, const P
     Fractions column(a);
     Factor factor(own);
     if (conjugated) factor.conjugate_vectors();
-    for (Index i = 0; i < count; i += lanes) {
-      const Vector value = factor.times(column.next(), Vector{});
-      if (full != nullptr) {
-        S::store(full + i, value);
-      } else {
-        const Floats floats = __builtin_convertvector(value, Floats);
-        std::memcpy(single + i, &floats, sizeof floats);
-      }
-    }
+    const Destination<Scalar> place = *to;
+    for (Index i = 0; i < count; i += lanes) store_to(place, i, factor.times(column.next(), Vector{}));
   }
+}
+
+/// The length of `count` fractions of up to three bytes, to about five digits.
+__attribute__((always_inline)) TESSERA_TARGET static double float_length(const std::uint8_t* in, Index count,
+                                                                         int width) {
+  const ByteLoader<float> loader(width);
+  F::Vector sums[2] = {};
+  for (; count > F::lanes; count -= F::lanes, in += Index{width} * F::lanes) {
+    const auto v = load_floats(loader, in);
+    const F::Vector sum = F::fma(v, v, sums[0]);
+    sums[0] = sums[1];
+    sums[1] = sum;
+    prefetch(address(in) + 1024);
+  }
+  alignas(64) static constexpr float ones[16] = {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
+  const F::Vector last = load_floats(loader, in) * F::load(ones, F::first(static_cast<int>(count)));
+  return static_cast<double>(std::sqrt(F::sum(F::fma(last, last, sums[0]) + sums[1]))) * 0x1p-31;
 }
 
 TESSERA_TARGET static void packed_lengths(const Packed<Scalar>& x, double* result) {
@@ -156,6 +169,12 @@ TESSERA_TARGET static void packed_lengths(const Packed<Scalar>& x, double* resul
   S::store(ones, S::broadcast(1));
   const Vector within = S::load(ones, run.tail);
   for (Packed<Scalar> a = x; a.cols > 0; a = a.without_first_column()) {
+    if (a.formats->width <= max_width<float>) {
+      const double length =
+          float_length(a.at(0), x.rows * parts, a.formats->width) * static_cast<double>(std::abs(a.scale(0)));
+      *result++ = std::max(length, static_cast<double>(std::sqrt(std::numeric_limits<Real>::min())));
+      continue;
+    }
     Fractions column(a);
     Vector sums[2] = {};
     for (Index i = 0; i < run.body; i += lanes) {

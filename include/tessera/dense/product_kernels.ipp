@@ -38,47 +38,58 @@ struct TileRow {
   }
 };
 
-/// `count` register tiles of c, one below the other, from row i and real column j. Vectors run along the
-/// rows of b, and single entries of a are broadcast, so a may have any strides and nothing is packed. Where
-/// a tile has fewer `rows` than `Rows`, its lower half steps back over its upper one.
+/// `count` register tiles of c from row i and real column j, one below the other or side by side.
+struct Sweep {
+  Index i;
+  Index rows;
+  Index count;
+  Index j;
+  int last_lanes;
+  bool goes_across;
+  std::uintptr_t fetched;  ///< Where fetching has got to.
+  float fetch_rate;        ///< Its bytes for each product of a row and a vector.
+};
+
+/// Vectors run along the rows of b, and single entries of a are broadcast, so a may have any strides and
+/// nothing is packed. Where a tile has fewer `rows` than `Rows`, its lower half steps back over its upper
+/// one.
 template <int Rows, int Vectors>
-TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index rows, Index count, Index j,
-                                 int last_lanes) {
+TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Sweep& sweep) {
   constexpr int upper = (Rows + 1) / 2;
-  const TileRow<Vectors> tile_row(last_lanes);
+  const TileRow<Vectors> tile_row(sweep.last_lanes);
+  const Index rows = sweep.rows;
   const Index a_down = g.a.row_step * parts;
   const Index a_across = g.a.col_step * parts;
   const Index b_down = g.b.row_step * parts;
-  // A single row of a meets a streamed b, and many rows are a streamed a themselves.
-  const std::uintptr_t ahead = to_size(g.ahead);
-  const std::uintptr_t next_step = ahead == 0 ? 0 : to_size(rows) * sizeof(Scalar);
-  std::uintptr_t next = address(g.a.data) + ahead + to_size(i * g.a.cols) * sizeof(Scalar);
-  const Real* a_start = reals(g.a.data) + i * a_down;
-  Real* c = reals(g.c.data + i * g.c.row_step) + j;
+  std::uintptr_t next = sweep.fetched;
+  const auto next_step =
+      to_size(static_cast<int>(sweep.fetch_rate * static_cast<float>(rows * Vectors) + 0.9F));
+  const Real* a_start = reals(g.a.data) + sweep.i * a_down;
+  const Real* b_start = reals(g.b.data) + sweep.j;
+  Real* c_start = reals(g.c.data + sweep.i * g.c.row_step) + sweep.j;
   for (;;) {
     Vector sum[std::size_t{Rows} * parts][std::size_t{Vectors}];
 #pragma GCC unroll 24
     for (int k = 0; k < Rows * parts * Vectors; ++k) sum[k / Vectors][k % Vectors] = Vector{};
     // One pointer for each half, whose rows the addressing modes can reach from it.
     const Real* a[2] = {a_start, a_start + (Rows > 1 ? rows - (Rows - upper) : 0) * a_down};
-    const Real* b = reals(g.b.data) + j;
+    const Real* b = b_start;
     for (Index depth = g.a.cols;;) {
       conceal(a[0]);
       if constexpr (Rows > 1) conceal(a[1]);
       Vector row[std::size_t{Vectors}];
 #pragma GCC unroll 8
-      for (int v = 0; v < Vectors; ++v) {
-        row[v] = tile_row.load(b, v);
-        if (Rows == 1 && ahead != 0) prefetch(address(b + Index{v} * lanes) + ahead);
-      }
+      for (int v = 0; v < Vectors; ++v) row[v] = tile_row.load(b, v);
 #pragma GCC unroll 16
       for (int r = 0; r < Rows * parts; ++r) {
         const Vector entry = S::broadcast(a[r / parts / upper][r / parts % upper * a_down + r % parts]);
 #pragma GCC unroll 8
         for (int v = 0; v < Vectors; ++v) sum[r][v] = S::fma(entry, row[v], sum[r][v]);
       }
-      prefetch(next);
-      if constexpr (Rows * sizeof(Scalar) > 64) prefetch(next + 64);
+      // As many lines as the larger of a and b has in a step.
+      constexpr std::size_t streamed = Rows == 1 ? Vectors * sizeof(Vector) : Rows * sizeof(Scalar);
+#pragma GCC unroll 8
+      for (std::size_t at = 0; at < streamed; at += 64) prefetch(next + at);
       next += next_step;
       a[0] += a_across;
       a[1] += a_across;
@@ -86,7 +97,13 @@ TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index rows, Ind
       if (--depth == 0) break;
     }
 
+    Real* c = c_start;
     const Factor alpha(g.alpha);
+    // An addition is cheaper than a multiplication, which most real products do not need.
+    if (!is_complex<Scalar> && g.alpha != Scalar(1)) {
+#pragma GCC unroll 24
+      for (int k = 0; k < Rows * Vectors; ++k) sum[k / Vectors][k % Vectors] *= alpha.real;
+    }
     const Index c_down = g.c.row_step * parts;
     // To assign is to add to a row of zeros. A branch for each register would take long to compile.
     const bool adds = g.write == Write::add;
@@ -98,7 +115,8 @@ TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index rows, Ind
       const int r = k / Vectors;
       const int v = k % Vectors;
       const Vector product = join(g, sum[r * parts][v], sum[r * parts + parts - 1][v]);
-      sum[r * parts][v] = alpha.times(product, tile_row.load(in, v));
+      const Vector before = tile_row.load(in, v);
+      sum[r * parts][v] = is_complex<Scalar> ? alpha.times(product, before) : product + before;
       if (v + 1 == Vectors) conceal(in += r + 1 == upper ? (1 + rows - Rows) * in_down : in_down);
     }
 #pragma GCC unroll 8
@@ -107,9 +125,16 @@ TESSERA_TARGET static void tiles(const Gemm<Scalar>& g, Index i, Index rows, Ind
       for (int v = 0; v < Vectors; ++v) tile_row.store(c, v, sum[r * parts][v]);
       conceal(c += r + 1 == upper ? (1 + rows - Rows) * c_down : c_down);
     }
-    if (--count == 0) return;
-    a_start += rows * a_down;
+    if (--sweep.count == 0) break;
+    if (sweep.goes_across) {
+      b_start += Vectors * lanes;
+      c_start += Vectors * lanes;
+    } else {
+      a_start += rows * a_down;
+      c_start = c;
+    }
   }
+  sweep.fetched = next;
 }
 
 /// a b from Re(a) b and Im(a) b, with the conjugations that the views ask for.
@@ -124,21 +149,27 @@ TESSERA_TARGET static Vector join(const Gemm<Scalar>& g, Vector by_real, Vector 
   }
 }
 
-using Tiles = void (*)(const Gemm<Scalar>&, Index, Index, Index, Index, int);
+using Tiles = void (*)(const Gemm<Scalar>&, Sweep&);
 
 template <int... K>
 static constexpr std::array<Tiles, sizeof...(K)> all_tiles(std::integer_sequence<int, K...> /*shapes*/) {
   return {tiles<height_for(K % max_rows + 1, K / max_rows + 1), K / max_rows + 1>...};
 }
 
-/// One strip of c, `Vectors` wide. The last two tiles share their rows evenly, since a thin one would
-/// stall.
+/// `count` strips of c, each `Vectors` wide. The last two tiles share their rows evenly, since a thin one
+/// would stall.
 template <int Vectors>
-static void strip(const Gemm<Scalar>& g, Index j, int last_lanes) {
+static void strips(const Gemm<Scalar>& g, Sweep& sweep, Index count) {
   static constexpr auto shapes = all_tiles(std::make_integer_sequence<int, max_rows * max_vectors>());
   constexpr Index height = tile_rows(Vectors);
-  const auto run = [&](Index i, Index rows, Index count) {
-    shapes[to_size(Index{Vectors - 1} * max_rows + rows - 1)](g, i, rows, count, j, last_lanes);
+  sweep.goes_across = count > 1;
+  const auto run = [&](Index i, Index rows, Index down) {
+    for (Index k = 0; k < (count > 1 ? down : 1); ++k) {
+      sweep.i = i + k * rows;
+      sweep.rows = rows;
+      sweep.count = count > 1 ? count : down;
+      shapes[to_size(Index{Vectors - 1} * max_rows + rows - 1)](g, sweep);
+    }
   };
   Index whole = g.c.rows / height;
   const Index rest = g.c.rows % height;
@@ -159,17 +190,30 @@ static void gemm(const Gemm<Scalar>& g) {
   static constexpr auto rows = all_rows(std::make_integer_sequence<int, row_vectors>());
   const Index length = g.c.cols * parts;
   const Index widest = g.c.rows == 1 ? row_vectors : max_vectors;
-  for (Index j = 0; j < length;) {
-    const Index left = (length - j + lanes - 1) / lanes;
+  const Index all = (length + lanes - 1) / lanes;
+  Sweep sweep{0, 1, 1, 0, 0, false, address(g.a.data), 0};
+  if (g.fetch.bytes > 0) {
+    sweep.fetched = g.fetch.from;
+    sweep.fetch_rate = static_cast<float>(g.fetch.bytes) /
+                       static_cast<float>(to_size(g.c.rows) * to_size(g.a.cols) * to_size(all));
+  }
+  // A call for each strip would take too long where that is low and shallow.
+  const bool is_flat = g.c.rows > 1 && g.c.rows <= 48 && g.a.cols * all * Index{sizeof(Vector)} <= 16384;
+  for (Index left = all; left > 0;) {
     const Index vectors = left <= widest ? left : std::min(widest, (left + 1) / 2);
-    const int last_lanes = static_cast<int>(std::min<Index>(lanes, length - j - (vectors - 1) * lanes));
+    // Whole strips go together, unless that would leave a single vector.
+    const Index whole = (length - sweep.j) / (Index{lanes} * max_vectors) - (left % max_vectors == 1 ? 1 : 0);
+    const Index count = is_flat && vectors == max_vectors ? std::max<Index>(whole, 1) : 1;
+    sweep.last_lanes = static_cast<int>(std::min<Index>(lanes, length - sweep.j - (vectors - 1) * lanes));
+    sweep.count = 1;
     switch (g.c.rows == 1 ? 0 : vectors) {
-      case 0: rows[to_size(vectors - 1)](g, 0, 1, 1, j, last_lanes); break;
-      case 1: strip<1>(g, j, last_lanes); break;
-      case 2: strip<2>(g, j, last_lanes); break;
-      case max_vectors: strip<max_vectors>(g, j, last_lanes); break;
-      default: strip<3>(g, j, last_lanes);
+      case 0: rows[to_size(vectors - 1)](g, sweep); break;
+      case 1: strips<1>(g, sweep, 1); break;
+      case 2: strips<2>(g, sweep, 1); break;
+      case max_vectors: strips<max_vectors>(g, sweep, count); break;
+      default: strips<3>(g, sweep, 1);
     }
-    j += vectors * lanes;
+    sweep.j += count * vectors * lanes;
+    left -= count * vectors;
   }
 }

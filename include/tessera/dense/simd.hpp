@@ -28,6 +28,7 @@ inline constexpr int max_row_sums = 8;
 #endif
 inline constexpr int max_vectors = 3;
 inline constexpr bool has_free_masks = false;
+inline constexpr bool transposes_by_zips = true;
 
 template <class Real>
 struct Simd {
@@ -104,6 +105,8 @@ inline constexpr int max_rows = 8;
 inline constexpr int max_row_sums = 8;
 inline constexpr int max_vectors = 3;
 inline constexpr bool has_free_masks = false;
+/// A zip takes two instructions here, so `transpose` goes another way.
+inline constexpr bool transposes_by_zips = false;
 
 struct Lanes {
   __m256i bits;
@@ -141,8 +144,14 @@ struct Simd<double> {
   TESSERA_AVX2 static Vector zip_low(Vector a, Vector b) {
     return _mm256_permute2f128_pd(_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b), 0x20);
   }
-  TESSERA_AVX2 static Vector zip_high(Vector a, Vector b) {
-    return _mm256_permute2f128_pd(_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b), 0x31);
+  TESSERA_AVX2 static void transpose(Vector* v) {
+    const Vector pairs[4] = {_mm256_unpacklo_pd(v[0], v[1]), _mm256_unpackhi_pd(v[0], v[1]),
+                             _mm256_unpacklo_pd(v[2], v[3]), _mm256_unpackhi_pd(v[2], v[3])};
+#pragma GCC unroll 2
+    for (int k = 0; k < 2; ++k) {
+      v[k] = _mm256_permute2f128_pd(pairs[k], pairs[k + 2], 0x20);
+      v[k + 2] = _mm256_permute2f128_pd(pairs[k], pairs[k + 2], 0x31);
+    }
   }
 };
 
@@ -181,8 +190,22 @@ struct Simd<float> {
   TESSERA_AVX2 static Vector zip_low(Vector a, Vector b) {
     return _mm256_permute2f128_ps(_mm256_unpacklo_ps(a, b), _mm256_unpackhi_ps(a, b), 0x20);
   }
-  TESSERA_AVX2 static Vector zip_high(Vector a, Vector b) {
-    return _mm256_permute2f128_ps(_mm256_unpacklo_ps(a, b), _mm256_unpackhi_ps(a, b), 0x31);
+  TESSERA_AVX2 static void transpose(Vector* v) {
+    Vector fours[8];
+#pragma GCC unroll 2
+    for (int k = 0; k < 8; k += 4) {
+      const Vector low[2] = {_mm256_unpacklo_ps(v[k], v[k + 1]), _mm256_unpacklo_ps(v[k + 2], v[k + 3])};
+      const Vector high[2] = {_mm256_unpackhi_ps(v[k], v[k + 1]), _mm256_unpackhi_ps(v[k + 2], v[k + 3])};
+      fours[k] = _mm256_shuffle_ps(low[0], low[1], 0x44);
+      fours[k + 1] = _mm256_shuffle_ps(low[0], low[1], 0xEE);
+      fours[k + 2] = _mm256_shuffle_ps(high[0], high[1], 0x44);
+      fours[k + 3] = _mm256_shuffle_ps(high[0], high[1], 0xEE);
+    }
+#pragma GCC unroll 4
+    for (int k = 0; k < 4; ++k) {
+      v[k] = _mm256_permute2f128_ps(fours[k], fours[k + 4], 0x20);
+      v[k + 4] = _mm256_permute2f128_ps(fours[k], fours[k + 4], 0x31);
+    }
   }
 };
 
@@ -196,6 +219,7 @@ inline constexpr int max_rows = 8;
 inline constexpr int max_row_sums = 8;
 inline constexpr int max_vectors = 4;
 inline constexpr bool has_free_masks = true;
+inline constexpr bool transposes_by_zips = true;
 
 template <class Real>
 struct Simd;

@@ -66,17 +66,24 @@ class Stored {
     return turned_ ? columns.transpose() : columns;
   }
 
+  /// What to fetch while `count` rows from row i are worked on, or those columns if it is packed and
+  /// `is_turned`: as much of the memory that lies `ahead` bytes further on. Nothing, if that is 0.
+  Fetch upcoming(Index i, Index count, Index ahead) const {
+    if (ahead == 0 || rows == 0 || cols == 0) return {};
+    // Widths tend to fall from column to column, so the first stands for all.
+    const std::size_t line =
+        is_packed() ? to_size(packed_.cols * packed_.entry_bytes(0)) : to_size(cols) * sizeof(Scalar);
+    const void* start = is_packed() ? static_cast<const void*>(packed_.data) : plain_.data;
+    return {reinterpret_cast<std::uintptr_t>(start) + to_size(ahead) + to_size(i) * line,
+            to_size(count) * line};
+  }
+  Fetch upcoming(Index ahead) const { return upcoming(0, is_packed() ? packed_.rows : rows, ahead); }
+
  private:
   View<const Scalar> plain_;
   Packed<Scalar> packed_;
   bool turned_ = false;
 };
-
-/// What lies `ahead` of `to` lies this far ahead of `from`. It serves prefetches alone, so it may wrap.
-inline Index ahead_of(const void* from, const void* to, Index ahead) {
-  return static_cast<Index>(reinterpret_cast<std::uintptr_t>(to) - reinterpret_cast<std::uintptr_t>(from) +
-                            to_size(ahead));
-}
 
 /// Packed columns are widened this many rows at a time, so that they stay in cache until they are used.
 inline constexpr Index widened_rows = 96;
@@ -145,7 +152,7 @@ void add_by_columns(View<Scalar> c, Scalar alpha, const Stored<Scalar>& a, View<
 template <class Scalar>
 [[gnu::noinline]] void multiply_into(View<Scalar> c, Write write, Given<Scalar> alpha,
                                      const Stored<Scalar>& a, Input<Scalar> b, Index ahead = 0) {
-  if (!a.is_packed()) return multiply_into(c, write, alpha, a.plain(), b, ahead);
+  if (!a.is_packed()) return multiply_into(c, write, alpha, a.plain(), b, a.upcoming(ahead));
   if (c.cols <= 2 || c.empty() || a.cols == 0) {
     if (write == Write::assign) set_zero(c);
     if (!c.empty() && a.cols > 0) add_by_columns(c, alpha, a, b, ahead);
@@ -156,10 +163,7 @@ template <class Scalar>
     const Index height = std::min(widened_rows, packed.rows - i);
     Scratch scratch;
     const View<const Scalar> piece = Stored<Scalar>(packed.block(i, 0, height, packed.cols)).read(scratch);
-    // The product fetches ahead of its operand. This sends it to the packed numbers that come next.
-    const Index next =
-        ahead == 0 ? 0
-                   : ahead_of(piece.data, packed.data, ahead / 2 + i * packed.cols * packed.entry_bytes(0));
+    const Fetch next = a.upcoming(i, height, ahead / 2);
     if (a.is_turned()) {
       multiply_into(c, i == 0 ? write : Write::add, alpha, piece.transpose(), b.middle_rows(i, height), next);
     } else {

@@ -6,6 +6,7 @@ template <class Scalar>
 struct VectorKernels {
   using Real = RealOf<Scalar>;
   using S = Simd<Real>;
+  using F = Simd<float>;
   using Vector = typename S::Vector;
   using Mask = typename S::Mask;
   static constexpr int lanes = S::lanes;
@@ -16,7 +17,8 @@ struct VectorKernels {
     table = {extent, add_sizes, pack, unpack, packed_scatter, packed_lengths, packed_dots, packed_sum};
   }
   static void enter(Kernels<Scalar>& table) {
-    table = {scatter, scale, narrow, widen, lengths, dot, picked_dots, deflate, forward, rotate};
+    table = {scatter,        scale, narrow,      widen,   lengths, single_scatter,
+             single_lengths, dot,   picked_dots, deflate, forward, rotate};
   }
 
   static const Real* reals(const Scalar* p) { return reinterpret_cast<const Real*>(p); }

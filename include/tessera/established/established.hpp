@@ -203,10 +203,12 @@ struct Accumulated : Pairwise<Inner> {
     const auto accumulator = detail::low_rank_block<Scalar>(detail::view(total.left),
                                                             detail::view(total.right).adjoint(), total.norm)
                                  .block;
-    const detail::Terms<Scalar> terms{
-        &sum.row(),   &sum.col(), {{Scalar(1), accumulator->left(), accumulator->right()}},
-        total.rank(), total.norm, accumulator};
-    return {sum.row(), sum.col(), sum.pending(), {{std::make_shared<const detail::Terms<Scalar>>(terms)}}};
+    const auto term = detail::FormedTerm<Scalar>::of({Scalar(1), accumulator->left(), accumulator->right()});
+    detail::Terms<Scalar> terms{&sum.row(), &sum.col(), {term}, total.rank(), total.norm, accumulator};
+    return {sum.row(),
+            sum.col(),
+            sum.pending(),
+            {{std::make_shared<const detail::Terms<Scalar>>(std::move(terms))}}};
   }
 };
 

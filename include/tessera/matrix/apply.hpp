@@ -70,12 +70,7 @@ template <class Scalar>
 /// The entry at positions (i, j) of the root clusters.
 template <class Scalar>
 Scalar entry(BlockView<Scalar> a, Index i, Index j) {
-  const auto part_with = [](const Cluster& cluster, Index position) {
-    std::size_t k = 0;
-    while (position >= part(cluster, k).offset() + part(cluster, k).size()) ++k;
-    return k;
-  };
-  while (a.is_split()) a = a.child(part_with(a.row(), i), part_with(a.col(), j));
+  while (a.is_split()) a = a.child(part_at(a.row(), i), part_at(a.col(), j));
   i -= a.row().offset();
   j -= a.col().offset();
   if (a.is_dense()) return a.entries().value(i, j);

@@ -36,6 +36,7 @@ inline constexpr Orientation as_adjoint{true, true};
 struct Summary {
   double norm = 0;
   double gain = 0;       ///< A bound on the spectral norm, for |a b|_F <= gain(a) |b|_F.
+  double weight = 0;     ///< The weights of all columns of its low-rank leaves, added up in squares.
   double error = 0;      ///< The estimated error of approximation.
   double rounding = 0;   ///< The estimated error of rounding.
   bool measured = true;  ///< False where `error` is not known.
@@ -104,6 +105,7 @@ struct Block {
 
   /// Bounds on |left(:, k)| |right(k, :)|, without the factor of the packing.
   Coarse* weights() const { return reinterpret_cast<Coarse*>(data.data()); }
+  double weight(Index k) const { return weights()[k].value() * std::abs(packing.factor); }
   ColumnFormat* formats() const { return reinterpret_cast<ColumnFormat*>(weights() + rank); }
   std::uint8_t* numbers() const { return reinterpret_cast<std::uint8_t*>(data.data()) + preamble(); }
 
@@ -171,6 +173,7 @@ template <class Scalar>
   for (std::size_t k = 0; k < children.size(); ++k) {
     const Summary& child = children[k].summary();
     total.norm = std::hypot(total.norm, child.norm);
+    total.weight = std::hypot(total.weight, child.weight);
     total.error = std::hypot(total.error, child.error);
     total.rounding = std::hypot(total.rounding, child.rounding);
     total.measured = total.measured && child.measured;

@@ -18,7 +18,7 @@ class BlockView {
 
   bool operator==(const BlockView& other) const {
     return block_ == other.block_ && row_ == other.row_ && col_ == other.col_ &&
-           most_rank_ == other.most_rank_ && orientation_.transposed == other.orientation_.transposed &&
+           orientation_.transposed == other.orientation_.transposed &&
            orientation_.conjugated == other.orientation_.conjugated;
   }
 
@@ -29,7 +29,7 @@ class BlockView {
   bool is_low_rank() const { return block_->kind == BlockKind::low_rank; }
   bool is_split() const { return block_->kind == BlockKind::split; }
   bool is_zero() const { return block_->summary.norm == 0; }
-  Index rank() const { return std::min(block_->rank, most_rank_); }
+  Index rank() const { return block_->rank; }
   /// That of the whole stored block.
   const Summary& summary() const { return block_->summary; }
 
@@ -56,14 +56,7 @@ class BlockView {
   }
 
   /// A bound on |left(:, k)| |right(k, :)| in the whole stored block. After a truncation these tend to fall.
-  double weight(Index k) const { return block_->weights()[k].value() * std::abs(block_->packing.factor); }
-
-  /// A low-rank view with its first `count` columns only. Its norm and its error stay those of all.
-  BlockView leading(Index count) const {
-    BlockView result = *this;
-    result.most_rank_ = count;
-    return result;
-  }
+  double weight(Index k) const { return block_->weight(k); }
 
   BlockView as(Orientation next) const {
     BlockView result = *this;
@@ -128,7 +121,6 @@ class BlockView {
   const Cluster* col_ = nullptr;
   Index row_offset_ = 0;
   Index col_offset_ = 0;
-  Index most_rank_ = unlimited;
   double share_ = 1;
   Orientation orientation_;
 };

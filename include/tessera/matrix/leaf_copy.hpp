@@ -26,7 +26,7 @@ class LeafCopy {
   /// Whether the leaf is packed in widths and at scales that `To` holds.
   static bool keeps_bits(const Block<From>& leaf) {
     using Limits = std::numeric_limits<RealOf<To>>;
-    for (Index k = 0; epsilon < To >> epsilon<From> && leaf.is_packed() && k < leaf.column_count(); ++k) {
+    for (Index k = 0; (epsilon<To>) > epsilon<From> && leaf.is_packed() && k < leaf.column_count(); ++k) {
       const bool has_factor = leaf.kind == BlockKind::dense || k < leaf.rank;
       const double scale = leaf.formats()[k].scale.value() * (has_factor ? std::abs(leaf.packing.factor) : 1);
       if (leaf.formats()[k].width > max_width<To> || scale > static_cast<double>(Limits::max()) / 8)

@@ -52,8 +52,12 @@ template <class Scalar>
   const Stored<Scalar> numbers = leaf.kind == BlockKind::dense ? leaf.entries() : leaf.right();
   const double first =
       numbers.rows == 0 || numbers.cols == 0 ? 0 : static_cast<double>(std::real(numbers.value(0, 0)));
+  const double unit = normaliser<double>(norm);
+  double squares = 0;
+  for (Index k = 0; k < leaf.rank; ++k) squares += square(leaf.weight(k) * unit);
   leaf.summary = {norm,
                   gain,
+                  std::sqrt(squares) / unit,
                   errors.approximation,
                   errors.rounding,
                   errors.measured,
@@ -116,11 +120,11 @@ template <class Scalar>
   return low_rank_block<Scalar>({nullptr, rows, 0}, {nullptr, 0, cols}, 0, errors);
 }
 
-/// Entries that are all zero, or all rounding noise, are not stored.
+/// Entries whose norm is `size`. If they are all zero, or all rounding noise, they are not stored.
 template <class Scalar>
-[[gnu::noinline]] BlockRef<Scalar> dense_block(const Matrix<Scalar>& entries, LeafErrors errors = {},
-                                               const Room& room = {}, Keeping keeping = Keeping::result) {
-  const double size = norm(view(entries));
+[[gnu::noinline]] BlockRef<Scalar> dense_block_of_norm(const Matrix<Scalar>& entries, double size,
+                                                       LeafErrors errors, const Room& room,
+                                                       Keeping keeping = Keeping::result) {
   if (is_finite(size) && size <= floor_factor * errors.rounding) {
     return zero_block<Scalar>(entries.rows(), entries.cols(),
                               {errors.approximation + size, errors.rounding, errors.measured});
@@ -132,6 +136,11 @@ template <class Scalar>
       blank_leaf<Scalar>(BlockKind::dense, entries.rows(), entries.cols(), 0, nullptr, keeping);
   std::copy_n(entries.data(), entries.size(), leaf.plain_entries().data);
   return seal_leaf(std::move(leaf), size, gain, errors);
+}
+
+template <class Scalar>
+BlockRef<Scalar> dense_block(const Matrix<Scalar>& entries, LeafErrors errors = {}, const Room& room = {}) {
+  return dense_block_of_norm(entries, norm(view(entries)), errors, room);
 }
 
 /// A leaf, in whichever form is smaller.

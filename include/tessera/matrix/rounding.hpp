@@ -9,6 +9,7 @@
 #include <cmath>
 #include <limits>
 
+#include "tessera/dense/line_sizes.hpp"
 #include "tessera/matrix/block.hpp"
 
 namespace tessera::detail {
@@ -109,18 +110,15 @@ class Rounding {
     const bool by_lengths = is_dense_ && side == 1;
     const Index size = by_lengths ? count_ : x.rows;
     const Index first = side == 0 ? count_ - x.cols : 0;
-    const Index padded_size = size * reals_in<Scalar> + 16;
-    auto* sums = scratch_.array<Real>(padded_size);
-    std::fill_n(sums, padded_size, Real(0));
+    LineSizes<Scalar> sums(size, scratch_);
     for (Index k = first; k < first + x.cols && !by_lengths; ++k) {
       const double other = is_dense_ ? 1 : formats_[partner_of(k)].scale.value();
-      packed_kernels<Scalar>().add_sizes(sums, static_cast<Real>(other), column(k).data, size);
+      sums.add(column(k).data, static_cast<Real>(other));
     }
     double least = std::numeric_limits<double>::max();
     double total = 0;
     for (Index i = 0; i < size; ++i) {
-      const Real sum = is_complex<Scalar> ? sums[2 * i] + sums[2 * i + 1] : sums[i];
-      const double own = by_lengths ? columns_[i].length : static_cast<double>(sum);
+      const double own = by_lengths ? columns_[i].length : sums[i];
       total += own;
       // A line of zeros stays one.
       least = std::min(least, own > 0 ? own : least);

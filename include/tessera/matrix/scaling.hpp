@@ -135,7 +135,7 @@ template <class Scalar>
   if (a.is_dense()) {
     cols(view(left).transpose());
     const double size = norm(view(left));
-    return dense_block(left, errors(size), {share * size}, keeping);
+    return dense_block_of_norm(left, size, errors(size), {share * size}, keeping);
   }
   Matrix<Scalar> right = to_matrix(a.right().adjoint());
   cols(view(right));

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <memory>
+#include <mutex>
 #include <tuple>
 
 #include "tessera/product/terms.hpp"
@@ -16,30 +17,34 @@ template <class Scalar>
 class Formation {
  public:
   /// The terms of summands that each have a low-rank factor. They hold their values once `run` has returned.
-  /// Single precision may change their sum by `tolerance`.
+  /// Their slack is at most `allowed`.
   [[gnu::noinline]] std::shared_ptr<const Terms<Scalar>> plan(const Cluster& row, const Cluster& col,
                                                               const List<Summand<Scalar>>& summands,
-                                                              double tolerance = 0) {
+                                                              Slack allowed = {}) {
     const auto terms = std::make_shared<Terms<Scalar>>(Terms<Scalar>{&row, &col});
     terms->list.reserve(summands.size());
     jobs_.reserve(8 * summands.size());
-    const SinglePick pick(summands, tolerance);
+    const SinglePick pick(summands, allowed.noise);
+    bool is_exact = pick.noise() == 0;
     for (const Summand<Scalar>& summand : summands) {
-      terms->rank += summand.rank();
-      terms->size += summand.size();
       const auto& [alpha, a, b] = summand;
-      const bool keeps_left = a.is_low_rank() && a.rank() == summand.rank();
+      const auto [keeps_left, rank, skipped] =
+          summand.thin_factor(allowed.skipped / static_cast<double>(summands.size()));
       const BlockView<Scalar>& thin = keeps_left ? a : b;
-      StoredTerm<Scalar>& term = terms->list.push_back({alpha, thin.left(), thin.right()});
-      if (!b.exists()) continue;
-      jobs_.push_back({keeps_left ? b.transpose() : a,
-                       keeps_left ? &term.right : &term.left,
-                       {keeps_left},
-                       pick.arithmetic(summand),
-                       terms.get()});
+      FormedTerm<Scalar>& term =
+          terms->list.push_back(FormedTerm<Scalar>::of({alpha, thin.left(), thin.right()}).leading(rank));
+      terms->rank += rank;
+      terms->size += summand.size();
+      terms->slack.skipped += skipped;
+      is_exact = is_exact && rank == thin.rank();
+      if (!b.exists() || rank == 0) continue;
+      jobs_.push_back({keeps_left ? b.transpose() : a, keeps_left ? &term.right : &term.left, keeps_left,
+                       pick.arithmetic(summand), terms.get()});
     }
-    terms->noise = pick.noise();
-    if (terms->noise > 0) terms->summands = summands;
+    if (is_exact) return terms;
+    terms->slack.noise = pick.noise();
+    terms->origin = std::make_unique<typename Terms<Scalar>::Origin>();
+    terms->origin->summands = summands;
     return terms;
   }
 
@@ -54,37 +59,42 @@ class Formation {
     for (const Job* const& job : order) {
       if (groups.empty() || !job->goes_with(*groups.back().jobs[0])) groups.push_back({&job});
       ++groups.back().count;
-      groups.back().width += job->vectors().cols;
+      groups.back().width += job->factor->rank();
     }
 
     Index total = 0;
     for (Group& group : groups) {
       group.offset = total;
-      total += round_up(group.jobs[0]->rows() * padded<Scalar>(group.width), padded<Scalar>(2));
+      total += round_up(group.bytes(), Index{cache_line});
     }
-    const auto numbers = std::make_shared<Buffer<Scalar>>(total);
+    const auto memory = std::make_shared<Buffer<std::byte>>(total);
     for (const Job& job : jobs_) {
-      if (!job.owner->numbers) job.owner->numbers = numbers;
+      if (!job.owner->numbers) job.owner->numbers = memory;
     }
-    for_each_task(groups.size(), jobs_[0].rows() >= 128,
-                  [&](std::size_t k) { form(groups[k], numbers->data()); });
+    for_each_task(groups.size(), jobs_[0].rows() >= 128, [&](std::size_t k) {
+      std::byte* const image = memory->data() + groups[k].offset;
+      if constexpr (has_single<Scalar>) {
+        if (groups[k].is_single()) return form_in_single(groups[k], image);
+      }
+      form(groups[k], image);
+    });
   }
 
  private:
-  /// `factor`, turned by `turn`, is to be multiplied by `block`.
+  using Narrow = Single<Scalar>;
+
+  /// `factor` is to be multiplied by `block`.
   struct Job {
     BlockView<Scalar> block;
-    Stored<Scalar>* factor;
-    Orientation turn;
+    TermFactor<Scalar>* factor;
+    bool is_right;
     Arithmetic arithmetic;
     Terms<Scalar>* owner;
 
     Index rows() const { return block.row().size(); }
-    Stored<Scalar> vectors() const { return turn.of(*factor); }
     bool goes_with(const Job& other) const { return block == other.block && arithmetic == other.arithmetic; }
     auto key() const {
-      return std::make_tuple((arithmetic == Arithmetic::single ? 2 : 0) + (turn.transposed ? 1 : 0),
-                             block.col().offset(), block.row().offset(), this);
+      return std::make_tuple(is_right, block.col().offset(), block.row().offset(), arithmetic, this);
     }
   };
 
@@ -94,26 +104,79 @@ class Formation {
     std::size_t count = 0;
     Index width = 0;
     Index offset = 0;
+
+    const BlockView<Scalar>& block() const { return jobs[0]->block; }
+    Index rows() const { return jobs[0]->rows(); }
+    bool is_single() const { return jobs[0]->arithmetic == Arithmetic::single; }
+    /// Of its image. One in single precision lies column by column, followed by the scales of those.
+    Index bytes() const {
+      return is_single() ? width * (odd_lines<Narrow>(rows()) * Index{sizeof(Narrow)} + Index{sizeof(double)})
+                         : rows() * padded<Scalar>(width) * Index{sizeof(Scalar)};
+    }
   };
 
-  static void form(const Group& group, Scalar* numbers) {
-    const Job& first = *group.jobs[0];
-    const View<Scalar> image{numbers + group.offset, first.rows(), group.width, padded<Scalar>(group.width),
-                             1};
+  static void form(const Group& group, std::byte* memory) {
+    const View<Scalar> image{reinterpret_cast<Scalar*>(memory), group.rows(), group.width,
+                             padded<Scalar>(group.width), 1};
     Scratch scratch;
-    const View<Scalar> x = scratch.panel<Scalar>(first.block.col().size(), group.width);
+    const View<Scalar> x = scratch.panel<Scalar>(group.block().col().size(), group.width);
     Index column = 0;
     for (std::size_t k = 0; k < group.count; ++k) {
-      const Job& job = *group.jobs[k];
-      const Stored<Scalar> vectors = job.vectors();
-      copy(x.middle_cols(column, vectors.cols), vectors);
-      *job.factor = Stored<Scalar>(job.turn.of(image.middle_cols(column, vectors.cols)));
-      column += vectors.cols;
+      TermFactor<Scalar>& factor = *group.jobs[k]->factor;
+      copy(x.middle_cols(column, factor.rank()), factor.stored());
+      factor = TermFactor<Scalar>(Stored<Scalar>(image.middle_cols(column, factor.rank())));
+      column += factor.rank();
     }
-    apply_into(image, Write::assign, Scalar(1), first.block, x, first.arithmetic);
+    assign_applied(image, Scalar(1), group.block(), x);
+  }
+
+  static void form_in_single(const Group& group, std::byte* memory) {
+    const View<Narrow> image{reinterpret_cast<Narrow*>(memory), group.rows(), group.width, 1,
+                             odd_lines<Narrow>(group.rows())};
+    auto* const scales = reinterpret_cast<double*>(image.data + image.cols * image.col_step);
+    const auto for_each_factor = [&](const auto& visit) {
+      Index column = 0;
+      for (std::size_t k = 0; k < group.count; column += group.jobs[k++]->factor->rank())
+        visit(*group.jobs[k]->factor, column);
+    };
+    for_each_factor([&](const TermFactor<Scalar>& factor, Index column) {
+      find_sizes(factor.stored(), scales + column);
+    });
+    Scratch scratch;
+    // Whole squares are the faster to transpose, whatever the last columns hold.
+    const Index width = std::min(round_up(group.width, 8), padded<Narrow>(group.width));
+    const View<Narrow> x = scratch.panel<Narrow>(group.block().col().size(), width);
+    {
+      Scratch own;
+      const NarrowedColumns<Scalar> columns(
+          x.rows, width, [&](Index k) { return k < group.width ? inverse_size(scales[k]) : 0; }, own);
+      for_each_factor([&](TermFactor<Scalar>& factor, Index column) {
+        columns.fill(factor.stored(), column);
+        factor = TermFactor<Scalar>({image.middle_cols(column, factor.rank()), scales + column});
+      });
+      copy(x, columns.all());
+    }
+    const SingleApply<Scalar> block(group.block());
+    for (Index k = 0; k < group.width; ++k) scales[k] /= block.unit();
+    block.run(image, 1, x.middle_cols(0, group.width));
   }
 
   List<Job> jobs_;
 };
+
+/// `terms` without their slack. The first leaf that needs them so forms them again, for all others.
+template <class Scalar>
+[[gnu::noinline]] const Terms<Scalar>& exactly(const Terms<Scalar>& terms) {
+  if (!terms.origin) return terms;
+  auto& [summands, mutex, exact] = *terms.origin;
+  const std::lock_guard<std::mutex> lock(mutex);
+  if (!exact) {
+    Formation<Scalar> formation;
+    std::shared_ptr<const Terms<Scalar>> planned = formation.plan(*terms.row, *terms.col, summands);
+    formation.run();
+    exact = std::move(planned);
+  }
+  return *exact;
+}
 
 }  // namespace tessera::detail

@@ -44,22 +44,21 @@ class MixedColumns {
   /// Stores column j of `term` as full column `place(j)`, or as single column `-1 - place(j)`. `lengths` are
   /// those of its left columns.
   template <class Place>
-  void store(const StoredTerm<Scalar>& term, const double* lengths, const Place& place) {
+  void store(const FormedTerm<Scalar>& term, const double* lengths, const Place& place) {
     Scratch scratch;
     auto* to = scratch.array<Destination<Scalar>>(term.rank());
-    const auto store_side = [&](const Stored<Scalar>& factor, const Columns<Scalar>& full,
+    const auto store_side = [&](const TermFactor<Scalar>& factor, const Columns<Scalar>& full,
                                 const Columns<Single<Scalar>>& single, Scalar alpha, const auto& to_single) {
-      for (Index j = 0; j < factor.cols; ++j) {
+      for (Index j = 0; j < factor.rank(); ++j) {
         const Index k = place(j);
         to[j] = k >= 0 ? Destination<Scalar>{columns(full, k, 1).data, nullptr, alpha}
                        : Destination<Scalar>{nullptr, columns(single, -1 - k, 1).data,
                                              alpha * from_real<RealOf<Scalar>>(to_single(j))};
       }
-      scatter(to, factor);
+      factor.scatter(to);
     };
     store_side(term.left, left_, single_left_, 1, [&](Index j) { return 1 / lengths[j]; });
-    store_side(term.right.transpose(), right_, single_right_, term.alpha,
-               [&](Index j) { return unit_ * lengths[j]; });
+    store_side(term.right, right_, single_right_, term.alpha, [&](Index j) { return unit_ * lengths[j]; });
   }
 
  private:
@@ -109,11 +108,12 @@ class GradedTerms {
     const bool large = row->size() + col->size() >= 1024;
     for_each_task(terms.list.size(), large, [&](std::size_t k) {
       rows_.measure(terms.list[k].left, 1, starts[k]);
-      cols_.measure(terms.list[k].right.transpose(), magnitude(terms.list[k].alpha), starts[k]);
+      cols_.measure(terms.list[k].right, magnitude(terms.list[k].alpha), starts[k]);
     });
     const Eigen::VectorXd lengths = rows_.lengths(*row);
     const Eigen::VectorXd unsorted = weights(*row, *col);
     const Eigen::VectorX<Index> order = falling_order(unsorted.data(), terms.rank);
+    weight_ = norm(view(unsorted));
     rows_.reorder(order);
     cols_.reorder(order);
 
@@ -137,6 +137,15 @@ class GradedTerms {
     return rows_.lengths(rows).cwiseProduct(cols_.lengths(cols));
   }
 
+  /// The share of their noise that falls on a block below, where they have these `weights`. Noise follows the
+  /// weights, but stays where a term has cancelled.
+  double share(const Eigen::VectorXd& weights, const Cluster& rows, const Cluster& cols) const {
+    const double own = norm(view(weights));
+    return is_finite(weight_) && own < weight_
+               ? std::max(own / weight_, std::sqrt(area(rows, cols) / area(*row, *col)))
+               : 1;
+  }
+
   /// The first `count` columns on a block below.
   [[gnu::noinline]] MixedTerm<Scalar> first(Index count, const Cluster& rows, const Cluster& cols) const {
     const MixedTerm<Scalar> whole =
@@ -158,11 +167,11 @@ class GradedTerms {
     }
 
     /// Enters `factor` times the columns of `x`, from column `first` on.
-    [[gnu::noinline]] void measure(const Stored<Scalar>& x, double factor, Index first) {
+    [[gnu::noinline]] void measure(const TermFactor<Scalar>& x, double factor, Index first) {
       for (std::size_t leaf = 0; leaf + 1 < offsets_.size(); ++leaf) {
         double* own = squares_.data() + to_index(leaf) * squares_.rows() + first;
-        column_lengths(x.middle_rows(offsets_[leaf] - offsets_[0], offsets_[leaf + 1] - offsets_[leaf]), own);
-        for (Index j = 0; j < x.cols; ++j)
+        x.middle_rows(offsets_[leaf] - offsets_[0], offsets_[leaf + 1] - offsets_[leaf]).lengths(own);
+        for (Index j = 0; j < x.rank(); ++j)
           own[j] = square(own[j] * factor) + std::numeric_limits<double>::min();
       }
     }
@@ -195,6 +204,7 @@ class GradedTerms {
 
   LengthTable rows_;
   LengthTable cols_;
+  double weight_ = 0;
   Index full_ = 0;
   std::optional<MixedColumns<Scalar>> columns_;
 };

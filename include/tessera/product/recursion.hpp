@@ -1,8 +1,9 @@
 // The product by sum-expressions, after Dölz, Harbrecht and Multerer.
 //
 // The paper's Hmult is `evaluate_block`, its restrict is `restricted_to_children`, its truncation operator is
-// `reduce`, and its evaluate is `write_out`. Sums are handed down exactly to inner blocks. Unlike in the
-// paper, a leaf, near or far, first spends a little of its tolerance on trimming its sum (trimmed_sum.hpp).
+// `reduce`, and its evaluate is `write_out`. Sums are handed down without truncation. Unlike in the
+// paper, a leaf, near or far, spends some of its tolerance on single precision and on trimming its sum
+// (trimmed_sum.hpp).
 #pragma once
 
 #include <algorithm>
@@ -112,14 +113,13 @@ void hand_down(SumExpression<Scalar>& sum, const Budget& budget, const Policy& p
   }
 }
 
-/// Far leaves among the children of `target` may have their terms formed in single precision.
+/// The children of `target` may have their terms formed with some slack.
 template <class Policy>
 auto leeway_below(const BlockCluster& target, const Context& context) {
   return [&](std::size_t i, std::size_t j, const auto& inherited, const auto& summands) {
     const BlockCluster child = target.child(i, j);
-    if (is_term_policy<Policy> || !child.is_far() || child.row().is_leaf() || child.col().is_leaf())
-      return 0.0;
-    return forming_tolerance(inherited, summands, context.budget(child, 0));
+    return is_term_policy<Policy> ? Slack{}
+                                  : forming_slack(inherited, summands, child, context.budget(child, 0));
   };
 }
 

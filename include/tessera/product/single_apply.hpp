@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "tessera/matrix/apply.hpp"
 
@@ -17,130 +16,166 @@ inline double single_noise_rate(const Cluster& row, const Cluster& col) {
   return 8 * epsilon<float> * std::sqrt(1 + to_double(row.size() + col.size()) / 30000);
 }
 
-/// Whatever `float` would do badly is done in full precision, so the noise is within that rate of
-/// gain(a) |x| for any input.
-template <class Scalar>
-class SingleApply {
- public:
-  /// y = alpha a x or y += alpha a x, for panels with contiguous rows.
-  [[gnu::noinline]] static void run(View<Scalar> y, Write write, Scalar alpha, const BlockView<Scalar>& a,
-                                    View<const Scalar> x) {
-    const double unit = normaliser<Scalar>(a.norm());
-    // A few vectors would not fill a register.
-    const double own = x.cols > 4 && !has_cancelling_columns(a, unit) ? common_scale(x) : 0;
-    const double back = own > 0 ? magnitude(alpha) / unit / own : 0;
-    if (!is_finite(back) || back < std::numeric_limits<double>::min())
-      return apply_into(y, write, alpha, a, x);
+/// Whether a product of four numbers of such sizes is within the range of `double`.
+inline bool is_moderate(double size) { return size > 1e-70 && size < 1e70; }
 
-    Scratch scratch;
-    const View<Narrow> single_x = scratch.panel<Narrow>(x.rows, x.cols);
-    const View<Narrow> single_y = scratch.panel<Narrow>(y.rows, y.cols);
-    narrow_copy<Scalar>(single_x, own, x);
-    set_zero(View<Narrow>::by_rows(single_y.data, y.rows, single_y.row_step));
-    const SingleApply work(static_cast<Narrow>(alpha / magnitude(alpha)), unit);
-    for_each_leaf_by_rows<Scalar>(a, x.cols, [&](const BlockView<Scalar>& leaf) {
-      // A faint leaf would underflow, and lies far below the noise.
-      if (leaf.norm() * unit < 1e-18) return;
-      const View<Narrow> rows = rows_of(single_y, leaf.row(), a.row());
-      const View<const Narrow> cols = rows_of(single_x, leaf.col(), a.col());
-      leaf.is_dense() ? work.add_dense(rows, leaf.entries(), cols) : work.add_low_rank(rows, leaf, cols);
-    });
-    kernels<Scalar>().widen(y, write, back, single_y);
+/// Columns that cancel make more noise than the norm of their block tells.
+template <class Scalar>
+bool suits_single(const BlockView<Scalar>& a) {
+  const Summary& whole = a.summary();
+  return has_single<Scalar> && is_finite(whole.weight) && whole.weight <= 1.5 * whole.norm;
+}
+
+/// Sizes by which to divide the columns of a factor, to bring their largest entries near 1.
+template <class Scalar>
+void find_sizes(const Stored<Scalar>& x, double* sizes) {
+  if (!x.is_packed()) column_lengths(x, sizes);
+  for (Index k = 0; k < x.cols && x.is_packed(); ++k) sizes[k] = static_cast<double>(x.packed().scale(k));
+}
+
+inline double inverse_size(double size) { return size != 0 ? 1 / size : 0; }
+
+/// Contiguous columns in single precision, which are filled with those of stored matrices, each times a
+/// factor.
+template <class Scalar>
+class NarrowedColumns {
+ public:
+  using Narrow = Single<Scalar>;
+
+  /// Column j is to be multiplied by `factor(j)`.
+  template <class Factor>
+  NarrowedColumns(Index rows, Index cols, const Factor& factor, Scratch& scratch)
+      : all_{scratch.array<Narrow>(odd_lines<Narrow>(rows) * cols), rows, cols, 1, odd_lines<Narrow>(rows)},
+        to_(scratch.array<Destination<Scalar>>(cols)) {
+    for (Index j = 0; j < cols; ++j) to_[j] = {nullptr, &all_.at(0, j), from_real<Scalar>(factor(j))};
+  }
+
+  View<const Narrow> all() const { return all_; }
+
+  /// Puts `x` in the columns from `first` on.
+  View<const Narrow> fill(const Stored<Scalar>& x, Index first = 0) const {
+    scatter(to_ + first, x);
+    return all_.block(0, first, x.rows, x.cols);
   }
 
  private:
+  View<Narrow> all_;
+  Destination<Scalar>* to_;
+};
+
+/// For a block that `suits_single`, the noise is within that rate of gain(a) |x|.
+template <class Scalar>
+class SingleApply {
+ public:
   using Narrow = Single<Scalar>;
+
+  explicit SingleApply(const BlockView<Scalar>& a) : a_(a), unit_(normaliser<Scalar>(a.norm())) {}
+
+  /// The power of two by which the block is multiplied, to bring it within the range of `float`.
+  double unit() const { return unit_; }
+
+  /// y = alpha unit a x. The rows of x are contiguous, and the rows or columns of y.
+  [[gnu::noinline]] void run(View<Narrow> y, Narrow alpha, View<const Narrow> x) const {
+    for_each_leaf_by_rows<Scalar>(a_, x.cols, [&](const BlockView<Scalar>& leaf) {
+      const Target to{rows_of(y, leaf.row(), a_.row()),
+                      leaf.col().offset() == a_.col().offset() ? Write::assign : Write::add, alpha};
+      const View<const Narrow> cols = rows_of(x, leaf.col(), a_.col());
+      if (!is_faint(leaf))
+        return leaf.is_dense() ? apply_dense(to, leaf.entries(), cols) : apply_low_rank(to, leaf, cols);
+      if (to.write == Write::assign) set_zero(to.y);
+    });
+  }
+
+  /// out = unit a.
+  [[gnu::noinline]] void write_out(View<Narrow> out) const {
+    a_.for_each_leaf([&](const BlockView<Scalar>& leaf) {
+      const View<Narrow> window = cols_of(rows_of(out, leaf.row(), a_.row()), leaf.col(), a_.col());
+      Scratch scratch;
+      if (is_faint(leaf)) return set_zero(window);
+      if (leaf.is_dense()) return copy(window, narrowed(leaf.entries(), scratch));
+      const Stored<Scalar> right = leaf.right().transpose();
+      auto* sizes = scratch.array<double>(right.cols);
+      apply_left({window, Write::assign, 1}, leaf.left(), sizes,
+                 normalised(right, right.rows, sizes, scratch).fill(right).transpose());
+    });
+  }
+
+ private:
+  struct Target {
+    View<Narrow> y;
+    Write write;
+    Narrow alpha;
+  };
 
   /// The most numbers in one sum. The errors of adding equal numbers do not cancel.
   static constexpr Index piece = 96;
 
-  SingleApply(Narrow sign, double unit) : sign_(sign), unit_(unit) {}
+  /// Such a leaf would underflow, and lies far below the noise.
+  bool is_faint(const BlockView<Scalar>& leaf) const { return leaf.norm() * unit_ < 1e-18; }
 
-  /// A factor that brings all columns well within the range of `float`, or 0 if there is none.
-  static double common_scale(View<const Scalar> x) {
-    Scratch scratch;
-    auto* lengths = scratch.array<double>(x.cols);
-    kernels<Scalar>().lengths(x, lengths);
-    const auto [least, most] = std::minmax_element(lengths, lengths + x.cols);
-    return is_finite(*most) && *least > std::max(1e-140, 1e-18 * *most) ? normaliser<Scalar>(*most) : 0;
-  }
-
-  /// Such columns make more noise than the norm of their leaf tells.
-  static bool has_cancelling_columns(const BlockView<Scalar>& a, double unit) {
-    double squares = 0;
-    a.for_each_leaf([&](const BlockView<Scalar>& leaf) {
-      for (Index k = 0; k < leaf.rank(); ++k) squares += square(leaf.weight(k) * unit);
-    });
-    return !is_finite(squares) || squares > square(1.5 * a.norm() * unit);
-  }
-
-  void add_dense(View<Narrow> y, const Stored<Scalar>& entries, View<const Narrow> x) const {
+  View<const Narrow> narrowed(const Stored<Scalar>& entries, Scratch& scratch) const {
     const Orientation turn{entries.is_packed() ? entries.is_turned() : entries.plain().row_step != 1};
     const Stored<Scalar> stored = turn.of(entries);
-    Scratch scratch;
-    View<const Narrow> numbers;
     if (stored.is_packed()) {
-      numbers = narrowed(
-          stored, [&](Index /*j*/) { return unit_; }, scratch);
-    } else {
-      const View<Narrow> lines = scratch.panel<Narrow>(stored.cols, stored.rows);
-      narrow_copy<Scalar>(lines, unit_, stored.plain().transpose());
-      numbers = lines.transpose().conjugate(stored.plain().conjugated);
+      const auto factor = [&](Index /*j*/) { return unit_; };
+      return turn.of(NarrowedColumns<Scalar>(stored.rows, stored.cols, factor, scratch).fill(stored));
     }
-    numbers = turn.of(numbers);
+    const View<Narrow> lines = scratch.panel<Narrow>(stored.cols, stored.rows);
+    narrow_copy<Scalar>(lines, unit_, stored.plain().transpose());
+    return turn.of(lines.transpose().conjugate(stored.plain().conjugated));
+  }
+
+  /// Room for `height` rows of `factor`, divided by the `sizes` that it finds.
+  static NarrowedColumns<Scalar> normalised(const Stored<Scalar>& factor, Index height, double* sizes,
+                                            Scratch& scratch) {
+    find_sizes(factor, sizes);
+    return {height, factor.cols, [&](Index k) { return inverse_size(sizes[k]); }, scratch};
+  }
+
+  void apply_dense(const Target& to, const Stored<Scalar>& entries, View<const Narrow> x) const {
+    Scratch scratch;
+    const View<const Narrow> numbers = narrowed(entries, scratch);
     for (Index j = 0; j < x.rows; j += piece) {
       const Index depth = std::min(piece, x.rows - j);
-      add_product(y, sign_, numbers.middle_cols(j, depth), x.middle_rows(j, depth));
+      multiply_into(to.y, j == 0 ? to.write : Write::add, to.alpha, numbers.middle_cols(j, depth),
+                    x.middle_rows(j, depth), j == 0 ? entries.upcoming(read_ahead) : Fetch{});
     }
   }
 
   /// The right columns get a size near 1, and the left ones the whole weight.
-  void add_low_rank(View<Narrow> y, const BlockView<Scalar>& leaf, View<const Narrow> x) const {
-    const Stored<Scalar> left = leaf.left();
+  void apply_low_rank(const Target& to, const BlockView<Scalar>& leaf, View<const Narrow> x) const {
     const Stored<Scalar> right = leaf.right().transpose();
     Scratch scratch;
-    const View<Narrow> inner = scratch.panel<Narrow>(left.cols, x.cols);
-    auto* sizes = scratch.array<double>(left.cols);
-    if (!right.is_packed()) column_lengths(right, sizes);
-    for (Index k = 0; k < left.cols && right.is_packed(); ++k) sizes[k] = right.packed().scale(k);
-    for (Index i = 0; i < x.rows; i += piece) {
-      const Index depth = std::min(piece, x.rows - i);
+    const View<Narrow> inner = scratch.panel<Narrow>(right.cols, x.cols);
+    auto* sizes = scratch.array<double>(right.cols);
+    {
       Scratch own;
-      const auto factor = [&](Index k) { return sizes[k] != 0 ? 1 / sizes[k] : 0; };
-      multiply_into(inner, i == 0 ? Write::assign : Write::add, Narrow(1),
-                    narrowed(right.middle_rows(i, depth), factor, own).transpose(), x.middle_rows(i, depth));
+      const NarrowedColumns<Scalar> columns = normalised(right, piece, sizes, own);
+      for (Index i = 0; i < x.rows; i += piece) {
+        const Index depth = std::min(piece, x.rows - i);
+        multiply_into(inner, i == 0 ? Write::assign : Write::add, Narrow(1),
+                      columns.fill(right.middle_rows(i, depth)).transpose(), x.middle_rows(i, depth),
+                      right.upcoming(i, depth, read_ahead));
+      }
     }
-    for (Index i = 0; i < y.rows; i += widened_rows) {
-      const Index height = std::min(widened_rows, y.rows - i);
-      Scratch own;
-      const auto factor = [&](Index k) { return sizes[k] * unit_; };
-      add_product(y.middle_rows(i, height), sign_, narrowed(left.middle_rows(i, height), factor, own), inner);
+    apply_left(to, leaf.left(), sizes, inner);
+  }
+
+  void apply_left(const Target& to, const Stored<Scalar>& left, const double* sizes,
+                  View<const Narrow> inner) const {
+    const Index most = std::min(2 * piece, left.rows);
+    Scratch scratch;
+    const NarrowedColumns<Scalar> columns(
+        most, left.cols, [&](Index k) { return sizes[k] * unit_; }, scratch);
+    for (Index i = 0; i < left.rows; i += most) {
+      const Index height = std::min(most, left.rows - i);
+      multiply_into(to.y.middle_rows(i, height), to.write, to.alpha,
+                    columns.fill(left.middle_rows(i, height)), inner, left.upcoming(i, height, read_ahead));
     }
   }
 
-  /// Column j of `x` times `factor(j)`.
-  template <class Factor>
-  static View<const Narrow> narrowed(const Stored<Scalar>& x, const Factor& factor, Scratch& scratch) {
-    const Index step = odd_lines<Narrow>(x.rows);
-    auto* numbers = scratch.array<Narrow>(step * x.cols);
-    auto* to = scratch.array<Destination<Scalar>>(x.cols);
-    for (Index j = 0; j < x.cols; ++j) to[j] = {nullptr, numbers + j * step, from_real<Scalar>(factor(j))};
-    scatter(to, x);
-    return {numbers, x.rows, x.cols, 1, step};
-  }
-
-  Narrow sign_;
+  BlockView<Scalar> a_;
   double unit_;
 };
-
-/// y = alpha a x or y += alpha a x, for panels with contiguous rows.
-template <class Scalar>
-void apply_into(View<Scalar> y, Write write, Given<Scalar> alpha, const BlockView<Scalar>& a, Input<Scalar> x,
-                Arithmetic arithmetic) {
-  if constexpr (has_single<Scalar>) {
-    if (arithmetic == Arithmetic::single) return SingleApply<Scalar>::run(y, write, alpha, a, x);
-  }
-  apply_into(y, write, alpha, a, x);
-}
 
 }  // namespace tessera::detail

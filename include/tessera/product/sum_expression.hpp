@@ -19,8 +19,8 @@ struct TermGroup {
 
 struct NoLeeway {
   template <class... Any>
-  double operator()(const Any&... /*child*/) const {
-    return 0;
+  Slack operator()(const Any&... /*child*/) const {
+    return {};
   }
 };
 
@@ -35,10 +35,10 @@ class SumExpression {
  public:
   using Summands = List<Summand<Scalar>>;
 
-  /// What single precision may change as summands are formed on child (i, j), which has `inherited` so far.
-  /// Only a leaf may allow any, since it alone can tell whether that was too much.
+  /// The slack with which summands may be formed on child (i, j), which has `inherited` so far. Each leaf
+  /// finds out whether that was too much for it.
   using Leeway =
-      FunctionRef<double(std::size_t i, std::size_t j, const SumExpression& inherited, const Summands&)>;
+      FunctionRef<Slack(std::size_t i, std::size_t j, const SumExpression& inherited, const Summands&)>;
 
   /// The sums on the children of a block. Each can be taken once.
   class Children {
@@ -72,12 +72,14 @@ class SumExpression {
 
   const List<TermGroup<Scalar>>& groups() const { return groups_; }
 
-  /// The terms, as views on this block's rows and columns.
+  /// The exact terms, as views on this block's rows and columns.
   [[gnu::noinline]] List<StoredTerm<Scalar>> terms() const {
     List<StoredTerm<Scalar>> result;
     for (const TermGroup<Scalar>& group : groups_) {
-      for (const StoredTerm<Scalar>& term : group.terms->list)
-        result.push_back(term.on(*row_, *col_, *group.terms));
+      for (const FormedTerm<Scalar>& term : exactly(*group.terms).list) {
+        const StoredTerm<Scalar> whole{term.alpha, term.left.stored(), term.right.stored().transpose()};
+        result.push_back(whole.on(*row_, *col_, *group.terms));
+      }
     }
     return result;
   }
@@ -86,7 +88,8 @@ class SumExpression {
   void grade(double tolerance) {
     const double total = size();
     for (TermGroup<Scalar>& group : groups_) {
-      if (group.graded || group.terms->row != row_ || group.terms->col != col_) continue;
+      if (group.graded || group.terms->rank == 0 || group.terms->row != row_ || group.terms->col != col_)
+        continue;
       group.graded = std::make_shared<const GradedTerms<Scalar>>(
           *group.terms, tolerance * std::sqrt(group.terms->size / total));
     }
@@ -94,7 +97,7 @@ class SumExpression {
 
   void add(const Summands& summands) {
     Formation<Scalar> formation;
-    absorb(summands, formation, 0);
+    absorb(summands, formation, {});
     formation.run();
   }
 
@@ -136,28 +139,42 @@ class SumExpression {
 
   /// `Summand::size` of all terms and pending summands, added up. A term from above counts by the root of the
   /// area that it keeps here. It ignores cancellation, so rounding errors are in proportion to it.
-  [[gnu::noinline]] double size() const {
+  double size() const { return terms_size() + pending_size(); }
+
+  [[gnu::noinline]] double terms_size() const {
     double total = 0;
-    for (const auto& [terms, graded] : groups_)
-      total += terms->size * std::sqrt(area(*row_, *col_) / area(*terms->row, *terms->col));
+    for (const auto& [terms, graded] : groups_) total += terms->size * area_share(*terms);
+    return total;
+  }
+
+  [[gnu::noinline]] double pending_size() const {
+    double total = 0;
     for (const Summand<Scalar>& summand : pending_) total += summand.size();
     return total;
+  }
+
+  /// The root of the share of their area that `terms` keep here.
+  double area_share(const Terms<Scalar>& terms) const {
+    return std::sqrt(area(*row_, *col_) / area(*terms.row, *terms.col));
   }
 
   /// The largest rank among the terms formed last, which is near the rank of the sum, or 0 if there is none.
   Index rank_hint() const {
     Index largest = 0;
     if (groups_.empty()) return 0;
-    for (const StoredTerm<Scalar>& term : groups_.back().terms->list)
+    for (const FormedTerm<Scalar>& term : groups_.back().terms->list)
       largest = std::max(largest, term.rank());
     return largest;
   }
 
   /// out += alpha P.
-  [[gnu::noinline]] void add_pending_to(View<Scalar> out, double alpha) const {
+  void add_pending_to(View<Scalar> out, double alpha) const { add_products_to(out, alpha, pending_); }
+
+  /// The same for some of the pending summands.
+  [[gnu::noinline]] void add_products_to(View<Scalar> out, double alpha, const Summands& summands) const {
     const auto factor = from_real<Scalar>(alpha);
     Summands nested;
-    for (const Summand<Scalar>& summand : pending_) {
+    for (const Summand<Scalar>& summand : summands) {
       if (!summand.is_flat()) {
         nested.push_back(summand);
       } else if (summand.b.exists()) {
@@ -181,7 +198,7 @@ class SumExpression {
 
  private:
   /// Has `formation` multiply out each summand with a low-rank factor, and keeps the others pending.
-  [[gnu::noinline]] void absorb(const Summands& summands, Formation<Scalar>& formation, double tolerance) {
+  [[gnu::noinline]] void absorb(const Summands& summands, Formation<Scalar>& formation, Slack slack) {
     Summands ready;
     ready.reserve(summands.size());
     for (const Summand<Scalar>& summand : summands) {
@@ -192,7 +209,7 @@ class SumExpression {
         ready.push_back(summand);
       }
     }
-    if (!ready.empty()) groups_.push_back({formation.plan(*row_, *col_, ready, tolerance)});
+    if (!ready.empty()) groups_.push_back({formation.plan(*row_, *col_, ready, slack)});
   }
 
   const Cluster* row_;

@@ -48,30 +48,84 @@ struct Summand {
       list.push_back({alpha, a.child(i, k), b.child(k, j)});
   }
 
-  /// Whether single precision would pay for the copies that it needs.
+  /// Of the factor that is the cheaper to multiply out, the columns that matter: all but the last few, whose
+  /// weights times the gain of the other factor add up to `skipped`.
+  struct ThinFactor {
+    bool is_left;
+    Index rank;
+    double skipped;
+  };
+
+  /// `skipped` is at most `allowed`.
+  [[gnu::noinline]] ThinFactor thin_factor(double allowed) const {
+    const auto cut = [&](const BlockView<Scalar>& own, const BlockView<Scalar>& other, bool is_left) {
+      ThinFactor result{is_left, own.exists() && own.is_low_rank() ? own.rank() : unlimited, 0};
+      if (!(allowed > 0) || result.rank == unlimited || !other.exists() || !is_moderate_throughout())
+        return result;
+      const double gain = magnitude(alpha) * other.summary().gain;
+      for (; result.rank > 0 && result.skipped + gain * own.weight(result.rank - 1) <= allowed; --result.rank)
+        result.skipped += gain * own.weight(result.rank - 1);
+      return result;
+    };
+    const ThinFactor left = cut(a, b, true);
+    const ThinFactor right = cut(b, a, false);
+    return left.rank <= right.rank ? left : right;
+  }
+
+  /// Whether it is a product whose sizes can be multiplied without a thought for their range.
+  bool is_moderate_throughout() const {
+    return b.exists() && is_moderate(magnitude(alpha)) && is_moderate(a.summary().norm) &&
+           is_moderate(b.summary().norm);
+  }
+
   bool suits_single() const {
-    return has_single<Scalar> && b.exists() && (a.is_split() || b.is_split()) && !a.is_dense() &&
-           !b.is_dense();
+    return is_moderate_throughout() && detail::suits_single(a) && detail::suits_single(b);
   }
 
   /// What single precision would change it by, or 0 unless that suits it.
   [[gnu::noinline]] double single_noise() const {
     if (!suits_single()) return 0;
-    // A factor of low rank meets the other as vectors. In a pair of split blocks either makes noise.
-    const double weight = a.is_low_rank()   ? a.summary().norm * b.gain()
-                          : b.is_low_rank() ? a.gain() * b.summary().norm
-                                            : std::max(a.gain() * b.norm(), a.norm() * b.gain());
+    // A factor of low rank meets the other as vectors. In any other pair either makes noise.
+    const auto gain = [](const BlockView<Scalar>& x) {
+      return x.is_low_rank() ? x.summary().norm : x.gain();
+    };
+    const double weight = a.is_low_rank() || b.is_low_rank()
+                              ? gain(a) * gain(b)
+                              : std::max(a.gain() * b.norm(), a.norm() * b.gain());
     return single_noise_rate(a.row(), b.col()) * (magnitude(alpha) * weight);
   }
 
   /// y += factor * this * x.
-  void add_applied_to(View<Scalar> y, Scalar factor, View<const Scalar> x,
-                      Arithmetic arithmetic = Arithmetic::full) const {
+  void add_applied_to(View<Scalar> y, Scalar factor, View<const Scalar> x) const {
     if (!b.exists()) return add_applied(y, factor * alpha, a, x);
     Scratch scratch;
     const View<Scalar> inner = scratch.panel<Scalar>(b.row().size(), x.cols);
-    apply_into(inner, Write::assign, Scalar(1), b, x, arithmetic);
-    apply_into(y, Write::add, factor * alpha, a, inner, arithmetic);
+    assign_applied(inner, Scalar(1), b, x);
+    add_applied(y, factor * alpha, a, inner);
+  }
+
+  /// y = unit * this * x, if it `suits_single`.
+  void apply_in_single(View<Single<Scalar>> y, double unit, View<const Single<Scalar>> x) const {
+    const SingleApply<Scalar> right(b);
+    Scratch scratch;
+    const auto inner = scratch.panel<Single<Scalar>>(b.row().size(), x.cols);
+    right.run(inner, 1, x);
+    apply_left(y, unit / right.unit(), inner);
+  }
+
+  /// The same for x = I.
+  void write_in_single(View<Single<Scalar>> y, double unit) const {
+    const SingleApply<Scalar> right(b);
+    Scratch scratch;
+    const auto inner = scratch.panel<Single<Scalar>>(b.row().size(), y.cols);
+    right.write_out(inner);
+    apply_left(y, unit / right.unit(), inner);
+  }
+
+ private:
+  void apply_left(View<Single<Scalar>> y, double factor, View<const Single<Scalar>> x) const {
+    const SingleApply<Scalar> left(a);
+    left.run(y, static_cast<Single<Scalar>>(alpha * from_real<Scalar>(factor / left.unit())), x);
   }
 };
 

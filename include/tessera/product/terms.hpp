@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <mutex>
 
 #include "tessera/core/list.hpp"
 #include "tessera/product/summand.hpp"
@@ -17,9 +18,6 @@ struct Term {
   Factor right;
 
   Index rank() const { return left.cols; }
-  Term columns(Index first, Index count) const {
-    return {alpha, left.middle_cols(first, count), right.middle_rows(first, count)};
-  }
 
   /// The view on `row` x `col` of a term that lies on the block of `whole`.
   template <class Whole>
@@ -41,17 +39,94 @@ struct Term {
 template <class Scalar>
 using StoredTerm = Term<Scalar, Stored<Scalar>>;
 
+/// One factor of a term, with a column for each rank. It is stored, or was formed in single precision.
+template <class Scalar>
+class TermFactor {
+ public:
+  explicit TermFactor(const Stored<Scalar>& stored) : stored_(stored) {}
+  explicit TermFactor(const SingleColumns<Scalar>& single)
+      : stored_(View<const Scalar>{nullptr, 0, single.numbers.cols}), single_(single) {}
+
+  Index rank() const { return stored_.cols; }
+  /// Unless it is in single precision.
+  const Stored<Scalar>& stored() const { return stored_; }
+
+  Scalar value(Index i, Index k) const {
+    return is_single() ? static_cast<Scalar>(single_.numbers.at(i, k)) * from_real<Scalar>(single_.scales[k])
+                       : stored_.value(i, k);
+  }
+
+  TermFactor middle_rows(Index i, Index height) const {
+    return is_single() ? TermFactor({single_.numbers.middle_rows(i, height), single_.scales})
+                       : TermFactor(stored_.middle_rows(i, height));
+  }
+
+  TermFactor leading(Index count) const {
+    return is_single() ? TermFactor({single_.numbers.middle_cols(0, count), single_.scales})
+                       : TermFactor(stored_.middle_cols(0, count));
+  }
+
+  /// The kernels of these names.
+  void lengths(double* result) const {
+    is_single() ? kernels<Scalar>().single_lengths(single_, result) : column_lengths(stored_, result);
+  }
+  void scatter(const Destination<Scalar>* to) const {
+    is_single() ? kernels<Scalar>().single_scatter(to, single_) : detail::scatter(to, stored_);
+  }
+
+ private:
+  bool is_single() const { return single_.scales != nullptr; }
+
+  Stored<Scalar> stored_;
+  SingleColumns<Scalar> single_;
+};
+
+/// alpha left right^T, as it was formed.
+template <class Scalar>
+struct FormedTerm {
+  Scalar alpha;
+  TermFactor<Scalar> left;
+  TermFactor<Scalar> right;
+
+  static FormedTerm of(const StoredTerm<Scalar>& term) {
+    return {term.alpha, TermFactor<Scalar>(term.left), TermFactor<Scalar>(term.right.transpose())};
+  }
+
+  Index rank() const { return left.rank(); }
+  FormedTerm leading(Index count) const { return {alpha, left.leading(count), right.leading(count)}; }
+
+  /// As for a `Term`.
+  template <class Whole>
+  FormedTerm on(const Cluster& row, const Cluster& col, const Whole& whole) const {
+    return {alpha, rows_of(left, row, *whole.row), rows_of(right, col, *whole.col)};
+  }
+};
+
+/// By how much terms differ from their summands, or may: by the `noise` of single precision, and by columns
+/// that are `skipped`, whose norms add up to that at most.
+struct Slack {
+  double noise = 0;
+  double skipped = 0;
+};
+
 /// The terms that were formed on one block. A factor lies in an operand or in `numbers`.
 template <class Scalar>
 struct Terms {
+  /// What terms with slack were formed from, and the same formed exactly, once a leaf has asked for that.
+  struct Origin {
+    List<Summand<Scalar>> summands;
+    std::mutex mutex;
+    Shared<const Terms> exact;
+  };
+
   const Cluster* row;
   const Cluster* col;
-  List<StoredTerm<Scalar>> list = {};
+  List<FormedTerm<Scalar>> list = {};
   Index rank = 0;   ///< Their ranks, added up.
   double size = 0;  ///< The sizes of their summands, added up.
   std::shared_ptr<const void> numbers = {};
-  double noise = 0;  ///< What single precision may have changed them by, as they were formed.
-  List<Summand<Scalar>> summands = {};  ///< If there is noise, what they were formed from.
+  Slack slack = {};
+  std::unique_ptr<Origin> origin = {};
 };
 
 }  // namespace tessera::detail

@@ -14,9 +14,9 @@ namespace tessera::detail {
 // second is noise to a compressor, so it is about what the check of a sketch looks for.
 inline constexpr double skip_share = 0.15;
 inline constexpr double single_share = 0.05;
-// The shares for summands that are multiplied in single precision: to form the leaf's own terms, and to apply
-// pending products. They are large, since they are subtracted in squares.
-inline constexpr double forming_share = 0.55;
+// The shares for summands that are multiplied in single precision: to form the terms, here or above, and to
+// apply pending products. They are large, since they are subtracted in squares.
+inline constexpr double forming_share = 0.58;
 inline constexpr double pending_share = 0.25;
 
 /// A sum is trimmed when the lightest columns of its terms are skipped, and the next lightest are rounded to
@@ -25,8 +25,8 @@ inline constexpr double pending_share = 0.25;
 template <class Scalar>
 class TrimmedSum final : public Source<Scalar> {
  public:
-  /// `sum` must outlive it. It differs from that by at most a fifth of `tolerance`, apart from its `blur`.
-  /// Terms that were formed too roughly for `tolerance` are formed again.
+  /// `sum` must outlive it. It differs from that by at most `skip_share` of `tolerance`, apart from its
+  /// `blur`. Terms that were formed too roughly for `tolerance` are formed again.
   [[gnu::noinline]] explicit TrimmedSum(const SumExpression<Scalar>& sum, double tolerance = 0)
       : sum_(sum),
         unit_(normaliser<Scalar>(sum.size())),
@@ -34,18 +34,16 @@ class TrimmedSum final : public Source<Scalar> {
         may_skip_(skip_share * tolerance),
         may_round_(single_share * tolerance),
         pending_(sum.pending(), pending_share * tolerance) {
-    Index rank = 0;
-    for (const TermGroup<Scalar>& group : sum.groups()) rank += group.terms->rank;
-    columns_left_ = to_double(rank);
-    pieces_.reserve(sum.groups().size() + 1);
-    List<StoredTerm<Scalar>> loose;
-    List<Shared<const Terms<Scalar>>> formed_again;
-    for (const auto& [terms, graded] : sum.groups()) {
-      if (graded && take_graded(*graded)) continue;
-      const bool is_too_rough = std::hypot(forming_noise_, terms->noise) > forming_share * tolerance;
-      const Terms<Scalar>& own = is_too_rough ? *formed_again.push_back(exactly(*terms)) : *terms;
-      forming_noise_ = std::hypot(forming_noise_, own.noise);
-      for (const StoredTerm<Scalar>& term : own.list) loose.push_back(term.on(sum.row(), sum.col(), own));
+    List<Part> parts;
+    parts.reserve(sum.groups().size());
+    for (const TermGroup<Scalar>& group : sum.groups())
+      columns_left_ += to_double(parts.push_back(admit(group, tolerance)).terms->rank);
+    pieces_.reserve(parts.size() + 1);
+    List<FormedTerm<Scalar>> loose;
+    for (const auto& [terms, graded, weights] : parts) {
+      if (terms->rank == 0 || (graded && take_graded(*graded, weights))) continue;
+      for (const FormedTerm<Scalar>& term : terms->list)
+        loose.push_back(term.on(sum.row(), sum.col(), *terms));
     }
     if (!loose.empty()) take_loose(loose);
   }
@@ -54,54 +52,97 @@ class TrimmedSum final : public Source<Scalar> {
   Index cols() const override { return sum_.cols(); }
   /// The noise that a compressor may see. Most of that of a pending product lies within its range.
   double noise() const { return std::hypot(term_noise(), pending_.noise() / 5); }
-  /// The most that trimming has changed the terms: the norms of the skipped columns added up, and the noise.
-  double error_bound() const { return skipped_ + term_noise(); }
-  /// A bound on the noise of the summands that are multiplied in single precision.
-  double blur() const { return std::hypot(forming_noise_, pending_.noise()); }
+  /// The most that skipping has changed the terms: the norms of the skipped columns, added up.
+  double error_bound() const { return skipped_; }
+  /// A bound on all noise of single precision.
+  double blur() const { return std::hypot(std::hypot(forming_noise_, pending_.noise()), term_noise()); }
   /// The likely difference from the sum.
-  double error() const {
-    return std::hypot(may_skip_ * std::sqrt(skipped_squares_), term_noise() / 6, blur() / 6);
-  }
+  double error() const { return std::hypot(may_skip_ * std::sqrt(skipped_squares_), blur() / 6); }
 
   void add_applied(View<Scalar> y, double alpha, View<const Scalar> x, bool adjoint) const override {
     for (const MixedTerm<Scalar>& piece : pieces_)
       piece.full.add_applied_to(y, from_real<Scalar>(alpha), x, adjoint);
-    if (has_single_pieces()) {
+    // A few vectors would not fill a register.
+    const auto is_single = [&](const Summand<Scalar>& summand) {
+      return x.cols > 4 && pending_.arithmetic(summand) == Arithmetic::single;
+    };
+    const auto turned = [&](const Summand<Scalar>& summand) {
+      return adjoint ? summand.as(as_adjoint) : summand;
+    };
+    const auto& pending = sum_.pending();
+    for (const Summand<Scalar>& summand : pending) {
+      if (!is_single(summand)) turned(summand).add_applied_to(y, from_real<Scalar>(alpha), x);
+    }
+    if constexpr (has_single<Scalar>) {
+      if (!has_single_pieces() && std::none_of(pending.begin(), pending.end(), is_single)) return;
       Scratch scratch;
       const auto narrow = scratch.panel<Narrow>(x.rows, x.cols);
+      const auto image = scratch.panel<Narrow>(y.rows, y.cols);
       const double own = normaliser<Scalar>(norm(x));
       narrow_copy<Scalar>(narrow, own, x);
-      add_single_pieces(y, alpha / own,
-                        [&](View<Narrow> image, Write write, Narrow factor, const Term<Narrow>& term) {
-                          term.add_applied_to(image, factor, narrow, adjoint, write);
-                        });
-    }
-    for (const Summand<Scalar>& summand : sum_.pending()) {
-      (adjoint ? summand.as(as_adjoint) : summand)
-          .add_applied_to(y, from_real<Scalar>(alpha), x, pending_.arithmetic(summand));
+      add_single_pieces(y, alpha / own, image, [&](Write write, Narrow factor, const Term<Narrow>& term) {
+        term.add_applied_to(image, factor, narrow, adjoint, write);
+      });
+      for (const Summand<Scalar>& summand : pending) {
+        if (!is_single(summand)) continue;
+        turned(summand).apply_in_single(image, unit_, narrow);
+        widen_add(y, alpha / own / unit_, image);
+      }
     }
   }
 
   void add_to(View<Scalar> out, double alpha) const override {
     for (const MixedTerm<Scalar>& piece : pieces_)
       add_product(out, from_real<Scalar>(alpha), piece.full.left, piece.full.right);
-    if (has_single_pieces()) {
-      add_single_pieces(out.transpose(), alpha,
-                        [](View<Narrow> image, Write write, Narrow factor, const Term<Narrow>& term) {
+    List<Summand<Scalar>> full;
+    for (const Summand<Scalar>& summand : sum_.pending()) {
+      if (pending_.arithmetic(summand) == Arithmetic::full) full.push_back(summand);
+    }
+    sum_.add_products_to(out, alpha, full);
+    if constexpr (has_single<Scalar>) {
+      if (!has_single_pieces() && full.size() == sum_.pending().size()) return;
+      Scratch scratch;
+      const auto image = scratch.panel<Narrow>(out.cols, out.rows);
+      add_single_pieces(out.transpose(), alpha, image,
+                        [&](Write write, Narrow factor, const Term<Narrow>& term) {
                           multiply_into(image.transpose(), write, factor, term.left, term.right);
                         });
+      for (const Summand<Scalar>& summand : sum_.pending()) {
+        if (pending_.arithmetic(summand) == Arithmetic::full) continue;
+        summand.as(as_transpose).write_in_single(image, unit_);
+        widen_add(out.transpose(), alpha / unit_, image);
+      }
     }
-    sum_.add_pending_to(out, alpha);
   }
 
  private:
   using Narrow = Single<Scalar>;
 
-  static Shared<const Terms<Scalar>> exactly(const Terms<Scalar>& terms) {
-    Formation<Scalar> formation;
-    Shared<const Terms<Scalar>> result = formation.plan(*terms.row, *terms.col, terms.summands);
-    formation.run();
-    return result;
+  /// Terms whose slack this leaf can bear. If they are graded, it has their weights.
+  struct Part {
+    const Terms<Scalar>* terms;
+    const GradedTerms<Scalar>* graded = nullptr;
+    Eigen::VectorXd weights = {};
+  };
+
+  /// Books the slack of `group`, or takes its exact terms.
+  Part admit(const TermGroup<Scalar>& group, double tolerance) {
+    Part part{group.terms.get(), group.graded.get()};
+    if (part.graded) part.weights = part.graded->weights(sum_.row(), sum_.col());
+    if (!part.terms->origin) return part;
+    const Slack slack = part.terms->slack;
+    const double share = part.graded ? part.graded->share(part.weights, sum_.row(), sum_.col()) : 1;
+    const double noise = std::hypot(forming_noise_, share * slack.noise);
+    if (noise > forming_share * tolerance || skipped_ + slack.skipped > may_skip_)
+      return {&exactly(*part.terms)};
+    forming_noise_ = noise;
+    if (slack.skipped > 0) skip(slack.skipped);
+    return part;
+  }
+
+  void skip(double weight) {
+    skipped_ += weight;
+    skipped_squares_ += square(weight / may_skip_);
   }
 
   double term_noise() const { return may_round_ * std::sqrt(rounded_); }
@@ -125,17 +166,13 @@ class TrimmedSum final : public Source<Scalar> {
   /// Books `count` columns with these weights, of which `full` stay as they are and `kept` stay at all.
   [[gnu::noinline]] void charge(const double* weights, Index full, Index kept, Index count) {
     rounded_ += rounding_share(weights, full, kept);
-    for (Index j = kept; j < count; ++j) {
-      skipped_ += weights[j];
-      skipped_squares_ += square(weights[j] / may_skip_);
-    }
+    for (Index j = kept; j < count; ++j) skip(weights[j]);
     columns_left_ -= to_double(count);
   }
 
   /// Takes the prefix that this leaf needs as a piece. False if its single precision is too coarse for this
   /// leaf: the terms of that group are then loose.
-  bool take_graded(const GradedTerms<Scalar>& graded) {
-    const Eigen::VectorXd weights = graded.weights(sum_.row(), sum_.col());
+  bool take_graded(const GradedTerms<Scalar>& graded, const Eigen::VectorXd& weights) {
     const Index kept = kept_count(weights.data(), weights.size());
     const Index full = std::min(kept, graded.full());
     if (!(rounded_ + rounding_share(weights.data(), full, kept) <= 1)) return false;
@@ -144,7 +181,7 @@ class TrimmedSum final : public Source<Scalar> {
     return true;
   }
 
-  void take_loose(const List<StoredTerm<Scalar>>& terms) {
+  void take_loose(const List<FormedTerm<Scalar>>& terms) {
     const auto rank = static_cast<Index>(columns_left_);
     loose_.emplace(rows(), cols(), rank, has_single<Scalar> ? rank : 0, sum_.size());
     Scratch scratch;
@@ -152,9 +189,10 @@ class TrimmedSum final : public Source<Scalar> {
     auto* weights = scratch.array<double>(rank);
     Index fulls = 0;
     Index singles = 0;
-    for (const StoredTerm<Scalar>& term : terms) {
-      column_lengths(term.left, lengths);
-      column_lengths(term.right.transpose(), weights);
+    for (const FormedTerm<Scalar>& term : terms) {
+      if (term.rank() == 0) continue;
+      term.left.lengths(lengths);
+      term.right.lengths(weights);
       const double size = magnitude(term.alpha);
       for (Index j = 0; j < term.rank(); ++j) weights[j] *= lengths[j] * size;
       const Index kept = kept_count(weights, term.rank());
@@ -162,7 +200,7 @@ class TrimmedSum final : public Source<Scalar> {
                                                                 share_of(term.rank()) * (1 - rounded_))
                                             : kept;
       charge(weights, full, kept, term.rank());
-      loose_->store(term.columns(0, kept), lengths,
+      loose_->store(term.leading(kept), lengths,
                     [&](Index j) { return j < full ? fulls + j : -1 - singles - (j - full); });
       fulls += full;
       singles += kept - full;
@@ -175,18 +213,16 @@ class TrimmedSum final : public Source<Scalar> {
                        [](const MixedTerm<Scalar>& piece) { return piece.single.rank() > 0; });
   }
 
-  /// y += alpha times the sum of what `add(image, write, factor, term)` makes of each piece in single
+  /// y += alpha times the sum of what `add(write, factor, term)` writes to `image` for each piece in single
   /// precision.
   template <class Add>
-  void add_single_pieces(View<Scalar> y, double alpha, const Add& add) const {
-    Scratch scratch;
-    const View<Narrow> image = scratch.panel<Narrow>(y.rows, y.cols);
+  void add_single_pieces(View<Scalar> y, double alpha, View<const Narrow> image, const Add& add) const {
     Write write = Write::assign;
     for (const MixedTerm<Scalar>& piece : pieces_) {
       if (piece.single.rank() > 0)
-        add(image, std::exchange(write, Write::add), from_real<Narrow>(unit_ / piece.unit), piece.single);
+        add(std::exchange(write, Write::add), from_real<Narrow>(unit_ / piece.unit), piece.single);
     }
-    widen_add(y, alpha / unit_, image);
+    if (write == Write::add) widen_add(y, alpha / unit_, image);
   }
 
   const SumExpression<Scalar>& sum_;
