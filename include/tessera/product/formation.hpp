@@ -5,6 +5,7 @@
 #include <memory>
 #include <mutex>
 #include <tuple>
+#include <utility>
 
 #include "tessera/product/terms.hpp"
 
@@ -18,14 +19,14 @@ class Formation {
  public:
   /// The terms of summands that each have a low-rank factor. They hold their values once `run` has returned.
   /// Their slack is at most `allowed`.
-  [[gnu::noinline]] std::shared_ptr<const Terms<Scalar>> plan(const Cluster& row, const Cluster& col,
-                                                              const List<Summand<Scalar>>& summands,
-                                                              Slack allowed = {}) {
+  [[gnu::noinline]] std::shared_ptr<Terms<Scalar>> plan(const Cluster& row, const Cluster& col,
+                                                        const List<Summand<Scalar>>& summands,
+                                                        Slack allowed = {}) {
     const auto terms = std::make_shared<Terms<Scalar>>(Terms<Scalar>{&row, &col});
     terms->list.reserve(summands.size());
     jobs_.reserve(8 * summands.size());
     const SinglePick pick(summands, allowed.noise);
-    bool is_exact = pick.noise() == 0;
+    terms->slack.noise = pick.noise();
     for (const Summand<Scalar>& summand : summands) {
       const auto& [alpha, a, b] = summand;
       const auto [keeps_left, rank, skipped] =
@@ -36,15 +37,16 @@ class Formation {
       terms->rank += rank;
       terms->size += summand.size();
       terms->slack.skipped += skipped;
-      is_exact = is_exact && rank == thin.rank();
+      const Arithmetic arithmetic = pick.arithmetic(summand);
+      if (rank < thin.rank() || arithmetic == Arithmetic::single) {
+        if (!terms->origin) terms->origin = std::make_unique<typename Terms<Scalar>::Origin>();
+        terms->origin->summands.push_back(summand);
+        terms->origin->places.push_back(terms->list.size() - 1);
+      }
       if (!b.exists() || rank == 0) continue;
       jobs_.push_back({keeps_left ? b.transpose() : a, keeps_left ? &term.right : &term.left, keeps_left,
-                       pick.arithmetic(summand), terms.get()});
+                       arithmetic, terms.get()});
     }
-    if (is_exact) return terms;
-    terms->slack.noise = pick.noise();
-    terms->origin = std::make_unique<typename Terms<Scalar>::Origin>();
-    terms->origin->summands = summands;
     return terms;
   }
 
@@ -168,14 +170,19 @@ class Formation {
 template <class Scalar>
 [[gnu::noinline]] const Terms<Scalar>& exactly(const Terms<Scalar>& terms) {
   if (!terms.origin) return terms;
-  auto& [summands, mutex, exact] = *terms.origin;
+  auto& [summands, places, mutex, exact] = *terms.origin;
   const std::lock_guard<std::mutex> lock(mutex);
-  if (!exact) {
-    Formation<Scalar> formation;
-    std::shared_ptr<const Terms<Scalar>> planned = formation.plan(*terms.row, *terms.col, summands);
-    formation.run();
-    exact = std::move(planned);
-  }
+  if (exact) return *exact;
+  Formation<Scalar> formation;
+  const std::shared_ptr<Terms<Scalar>> result = formation.plan(*terms.row, *terms.col, summands);
+  formation.run();
+  // The other terms stay where they lie.
+  const List<FormedTerm<Scalar>> again = std::exchange(result->list, terms.list);
+  result->rank += terms.rank;
+  result->size = terms.size;
+  for (std::size_t k = 0; k < again.size(); ++k)
+    result->rank -= std::exchange(result->list[places[k]], again[k]).rank();
+  exact = Shared<const Terms<Scalar>>(result);
   return *exact;
 }
 

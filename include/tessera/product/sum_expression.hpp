@@ -209,7 +209,8 @@ class SumExpression {
         ready.push_back(summand);
       }
     }
-    if (!ready.empty()) groups_.push_back({formation.plan(*row_, *col_, ready, slack)});
+    if (!ready.empty())
+      groups_.push_back({Shared<const Terms<Scalar>>(formation.plan(*row_, *col_, ready, slack))});
   }
 
   const Cluster* row_;

@@ -112,9 +112,11 @@ struct Slack {
 /// The terms that were formed on one block. A factor lies in an operand or in `numbers`.
 template <class Scalar>
 struct Terms {
-  /// What terms with slack were formed from, and the same formed exactly, once a leaf has asked for that.
+  /// The summands of the terms that have slack, and the places of those in `list`. `exact` has them formed
+  /// again, once a leaf has asked for that.
   struct Origin {
     List<Summand<Scalar>> summands;
+    List<std::size_t> places;
     std::mutex mutex;
     Shared<const Terms> exact;
   };

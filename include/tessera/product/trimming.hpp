@@ -98,7 +98,8 @@ template <class Scalar>
   if (!has_product || count <= most_untrimmed) return {};
   const double size = inherited.size();
   const double known = budget.needs_norm() ? guess_norm(inherited) : 0;
-  const double ratio = known < 0.7 * size ? known / size : 0.7;
+  // With nothing inherited to go by, it errs low.
+  const double ratio = known < 0.7 * size ? known / size : size > 0 ? 0.7 : 0.55;
   const double tolerance = budget.tolerance((known + ratio * ready) * pending_factor(size + ready, pending));
   double noise = 0;
   for (const auto& [terms, graded] : inherited.groups())
