@@ -42,7 +42,8 @@ def main() -> None:
     timed = ("assembly", "apply1", "apply4", "apply16", "product", "lu")
     with open(sys.argv[1], "a", encoding="utf-8") as gains:
         for name in ("assembly_bytes", *(f"{operation}_time" for operation in timed)):
-            gains.write(f" {best['earlier', name] / best['current', name]:.2f} |")
+            was_run = ("current", name) in best
+            gains.write(f" {best['earlier', name] / best['current', name]:.2f} |" if was_run else " |")
         gains.write("\n")
 
 
