@@ -35,9 +35,11 @@ inline tessera::HMatrix<double> single_layer_on(const Workload& workload,
       tessera::Accuracy::relative(1e-6));
 }
 
-template <class Result>
-double block_bytes(const Result& result, const detail::Partition& partition) {
-  return static_cast<double>(result.bytes() - partition.bytes());
+/// The memory of a block as a tile: its parcel, and the nodes that point into that.
+inline double tile_bytes(const detail::BlockView<double>& block) {
+  auto bytes = static_cast<double>(detail::Packing<double>::size(block));
+  block.for_each_leaf([&](const auto& /*leaf*/) { bytes += 4.0 / 3 * sizeof(detail::Block<double>); });
+  return bytes;
 }
 
 /// What serial runs tell, on no lattice.
@@ -51,11 +53,12 @@ struct Growth {
       const Workload workload(Problem::single_layer, own);
       const detail::Partition partition = partition_of(workload);
       const auto a = single_layer_on(workload, partition);
-      const double bytes = block_bytes(a, partition);
+      const double bytes = tile_bytes(detail::Access::data(a).view());
       slope += (own == level ? 0.5 : -0.5) * bytes / static_cast<double>(workload.size());
       if (own == level) break;
-      product_share = block_bytes(multiply(a, a, a.accuracy()), partition) / bytes;
-      lu_share = block_bytes(lu(a, a.accuracy()), partition) / bytes;
+      product_share = tile_bytes(detail::Access::data(multiply(a, a, a.accuracy())).view()) / bytes;
+      const auto f = detail::Access::data(lu(a, a.accuracy()));
+      lu_share = (tile_bytes(f.lower.matrix.view()) + tile_bytes(f.upper.matrix.view())) / bytes;
     }
   }
 };
@@ -73,14 +76,14 @@ struct Rehearsal {
     const auto a = single_layer_on(workload, layout.partition());
     const detail::BlockView<double> whole = detail::Access::data(a).view();
     n = static_cast<double>(workload.size());
-    bytes = block_bytes(a, layout.partition());
+    bytes = tile_bytes(whole);
     double far_cost = 0;
     std::vector<detail::BlockCluster> strip;
     layout.root().for_each_cell([&](const detail::LayoutNode& cell) {
       if (detail::Interval{workload.size() / 3, workload.size() / 3 + 1}.meets(cell.block.row()))
         strip.push_back(cell.block);
       if (!cell.block.is_far()) return;
-      far_bytes += static_cast<double>(view_on(whole, cell.block.row(), cell.block.col()).summary().bytes);
+      far_bytes += tile_bytes(view_on(whole, cell.block.row(), cell.block.col()));
       far_cost += detail::Layout::cost(cell.block);
     });
     far_bytes /= std::max(far_cost, 1.0);
@@ -133,7 +136,8 @@ inline void print_model(int level, double unknowns, const std::vector<std::strin
   const double fixed = program + 4 * sizeof(double) * n + static_cast<double>(partition.bytes());
   // Seven panels of probes measure the error of the factors, beside the pivots and two copies of their order.
   const double probes = std::clamp(8 * std::floor(detail::most_probe_numbers / n / 8), 1.0, 16.0);
-  const double vectors = sizeof(double) * n * (7 * probes + 3);
+  const double vectors = sizeof(double) * n * 7 * probes;
+  const double pivots = sizeof(double) * n * 3;
   for (const std::string& count : counts) {
     const int ranks = std::stoi(count);
     const Rehearsal rehearsal(level, ranks);
@@ -149,8 +153,8 @@ inline void print_model(int level, double unknowns, const std::vector<std::strin
     for (const bool is_lu : {false, true}) {
       const Traffic traffic = is_lu ? lu_traffic({&layout, &operand}, {&factors, &triangles})
                                     : product_traffic({&layout, &operand}, {&layout, &product});
-      const Eigen::ArrayXd peak =
-          trees + workspace + traffic.stored + traffic.buffers.max(is_lu ? vectors : 0);
+      const Eigen::ArrayXd peak = trees + workspace + traffic.stored +
+                                  traffic.buffers.max(is_lu ? vectors : 0) + (is_lu ? pivots : 0);
       std::printf(
           R"({"operation": "%s", "n": %.0f, "ranks": %d, "trees": %g, "workspace": %g, "stored": %g, )"
           R"("buffers": %g, "peak": %g, "fetched": %g, "sent": %g, "operand": %g, "rehearsed flops": %g})"

@@ -92,6 +92,8 @@ if(mpi_sources AND TARGET tessera::mpi)
   tessera_add_mpi_test(mpi_over_tcp 2 mpi_tests)
   set_property(TEST mpi_over_tcp APPEND PROPERTY ENVIRONMENT OMPI_MCA_btl=self,tcp OMPI_MCA_btl_tcp_if_include=lo
                MPIR_CVAR_NOLOCAL=1 UCX_TLS=self,tcp UCX_NET_DEVICES=lo FI_PROVIDER=tcp FI_TCP_IFACE=lo)
+  tessera_add_mpi_test(mpi_mixed 1 mpi_tests "[mixed]" : ${MPIEXEC_NUMPROC_FLAG} 1 env TESSERA_ISA=portable
+                       $<TARGET_FILE:mpi_tests> "[mixed]")
   tessera_add_mpi_test(mpi_huge 2 mpi_tests "[huge]")
   set_tests_properties(mpi_huge PROPERTIES LABELS huge)
 elseif(mpi_sources AND TESSERA_USE_MPI)

@@ -89,6 +89,10 @@ TEST_CASE("Ranks that disagree on their arguments are told so", "[mpi]") {
   CHECK_ERROR(mpi::multiply(a, a, Accuracy::relative(last ? 1e-3 : 1e-4)), tessera::InvalidArgument,
               "accuracy");
   CHECK_ERROR(mpi::multiply(a, last ? a : a.transpose(), accuracy), tessera::InvalidArgument, "operands");
+  CHECK_ERROR(mpi::multiply(a, last ? a : a.conjugate(), accuracy), tessera::InvalidArgument, "operands");
+  CHECK_ERROR(mpi::add(1, a, last ? 1 : -1, a, accuracy), tessera::InvalidArgument, "operands");
+  CHECK_ERROR((last ? a : a.transpose()) * Eigen::VectorXd::Ones(100), tessera::InvalidArgument,
+              "the same matrix");
   CHECK_ERROR(a * Eigen::MatrixXd::Ones(100, last ? 1 : 2), tessera::InvalidArgument, "number of vectors");
   CHECK_ERROR(mpi::multiply(a, spread(blocks_on(x, x), entries, accuracy, MPI_COMM_SELF), accuracy),
               tessera::InvalidArgument, "different ranks");
@@ -128,6 +132,23 @@ TEST_CASE("A breakdown or a cancellation on one rank ends a factorisation on all
       CHECK_THROWS_AS(mpi::solve(a, Eigen::VectorXd::Ones(300), 1e-8, options), tessera::Cancelled);
     }
   }
+  SECTION("with operands on two communicators of the same ranks") {
+    const auto other = spread(blocks, entries, a.accuracy(), Group(0).handle());
+    const auto f = mpi::lu(other, Accuracy::relative(1e-1));
+    tessera::Options options;
+    options.progress = [&](const tessera::Progress& /*progress*/) { return !last; };
+    CHECK_THROWS_AS(mpi::multiply(a, other, Accuracy::normwise(1e-3), options), tessera::Cancelled);
+    CHECK_THROWS_AS(mpi::solve(a, Eigen::VectorXd::Ones(300), 1e-8, f, options), tessera::Cancelled);
+    CHECK(mpi::solve(a, Eigen::VectorXd::Ones(300), 1e-8, f).met);
+  }
+  SECTION("but solve goes on to other factors on all") {
+    int calls = 0;
+    tessera::Options options;
+    options.progress = [&](const tessera::Progress& /*progress*/) {
+      return last && ++calls == 2 ? throw tessera::NumericalError("planted") : true;
+    };
+    CHECK(mpi::solve(a, Eigen::VectorXd::Ones(300), 1e-8, options).met);
+  }
   SECTION("from an argument") {
     const auto f = mpi::lu(a, accuracy);
     CHECK_ERROR(f.solve(Eigen::VectorXd::Ones(last ? 3 : 300)), tessera::InvalidArgument, "of length 300");
@@ -142,11 +163,23 @@ TEST_CASE("A breakdown or a cancellation on one rank ends a factorisation on all
       CHECK_ERROR(mpi::lu(last ? a : a.transpose(), accuracy), tessera::InvalidArgument, "the same matrix");
       CHECK_ERROR(f.solve(Eigen::MatrixXd::Ones(300, last ? 1 : 2)), tessera::InvalidArgument,
                   "number of vectors");
+      CHECK_ERROR(f.solve(Eigen::VectorXd::Constant(300, last ? 1 : 2)), tessera::InvalidArgument,
+                  "right-hand sides");
       CHECK_ERROR(mpi::solve(a, Eigen::VectorXd::Constant(300, last ? 1 : 2), 1e-8), tessera::InvalidArgument,
                   "right-hand side");
     }
   }
   CHECK(distance<double>(mpi::lu(a, accuracy).solve(entries.col(0)), Eigen::VectorXd::Unit(300, 0)) < 1e-4);
+}
+
+TEST_CASE("Ranks that round differently are refused an iteration", "[.][mixed]") {
+  const Eigen::MatrixXd x = in_cube(50, 2);
+  const auto a = spread(blocks_on(x, x), shifted_matrix<double>(Kind::skew, x));
+  if (tessera::detail::best_instruction_set() == tessera::detail::InstructionSet::portable) {
+    WARN("This processor has only one instruction set.");
+    return;
+  }
+  CHECK_ERROR(mpi::solve(a, Eigen::VectorXd::Ones(50), 1e-8), tessera::InvalidArgument, "TESSERA_ISA");
 }
 
 TEST_CASE("Ranks that fail in different ways all throw the same kind of error", "[mpi]") {
@@ -167,8 +200,9 @@ TEST_CASE("Wherever memory runs out on one rank, all ranks are told", "[mpi]") {
   const auto f = mpi::lu(a, accuracy);
   const Eigen::VectorXd b = gaussian(130, 1);
   const std::vector<std::function<void()>> calls = {
-      [&] { mpi::lu(a, accuracy); }, [&] { mpi::multiply(a, a, accuracy); }, [&] { mpi::solve(a, b, 1e-6); },
-      [&] { f.solve(b); }, [&] { mpi::save(f, path); }};
+      [&] { mpi::lu(a, accuracy); },   [&] { mpi::multiply(a, a, accuracy); },
+      [&] { mpi::solve(a, b, 1e-6); }, [&] { f.solve(b); },
+      [&] { a.apply_adjoint(b); },     [&] { mpi::save(f, path); }};
   for (std::size_t k = 0; k < calls.size(); ++k) {
     const long before = allocations;
     calls[k]();
@@ -188,6 +222,15 @@ TEST_CASE("Wherever memory runs out on one rank, all ranks are told", "[mpi]") {
     }
   }
   CHECK(mpi::solve(a, b, 1e-10).met);
+
+  // No communicator has had the ranks in this order, so it needs a duplicate of its own.
+  if (rank_count() == 1) return;
+  MPI_Comm backwards = MPI_COMM_NULL;
+  MPI_Comm_split(MPI_COMM_WORLD, 0, -own_rank(), &backwards);
+  CHECK_THROWS_AS(
+      (failing_allocation = is_last_rank() ? allocations + 1 : 0, mpi::load<double>(backwards, path)),
+      std::bad_alloc);
+  MPI_Comm_free(&backwards);
 }
 
 TEST_CASE("A rank that has no room for a tile still takes it off the line", "[mpi]") {

@@ -43,8 +43,8 @@ template <class Scalar>
                                                   Index most_numbers = most_probe_numbers) {
   // The rows of a panel are whole cache lines, unless it is one vector.
   constexpr Index line = padded<Scalar>(2);
-  const Index length = std::max<Index>({a.rows->size(), a.cols->size(), 1});
-  const Index group = std::max<Index>(most_numbers / length / line * line, 1);
+  const auto length = std::max<Index>({a.rows->size(), a.cols->size(), 1});
+  const auto group = std::max<Index>(most_numbers / length / line * line, 1);
   Matrix<double> lengths(1, count);
   for (Index first = 0; first < count; first += group) {
     const Matrix<Scalar> x =

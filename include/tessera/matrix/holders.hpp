@@ -28,6 +28,8 @@ class Holders {
   Holders& operator=(const Holders&) = delete;
   virtual ~Holders() = default;
 
+  /// Runs `work`, and throws on all if it throws on any, so that all can catch that and go on.
+  virtual void together(FunctionRef<void()> work) const = 0;
   /// Replaces a panel by its sum over the holders.
   virtual void sum(View<Scalar> panel) const = 0;
   virtual List<double> gather(double own) const = 0;

@@ -73,7 +73,7 @@ class Communicator {
     complete([&](MPI_Request* request) {
       return MPI_Iallreduce(MPI_IN_PLACE, bounds.data(), 2, MPI_UINT64_T, MPI_BAND, handle_, request);
     });
-    if (bounds[0] != ~bounds[1]) throw InvalidArgument(message("all ranks must pass the same ", what));
+    if (bounds[0] != ~bounds[1]) throw InvalidArgument(message("all ranks must have the same ", what));
   }
 
   /// Replaces numbers by their sums over the ranks.

@@ -8,6 +8,8 @@
 #include <atomic>
 #include <list>
 #include <mutex>
+#include <new>
+#include <optional>
 
 #include "tessera/mpi/communicator.hpp"
 
@@ -26,15 +28,14 @@ class Duplicates {
       throw InvalidArgument("the communicator is null or an intercommunicator; try MPI_COMM_WORLD");
     }
     // It is not destroyed either, since MPI_Finalize may come after the destructors of static objects.
-    static auto* const all = new Duplicates();
-    return all->find(given).ranks;
+    alignas(Duplicates) static std::array<std::byte, sizeof(Duplicates)> room;
+    static auto* const all = new (room.data()) Duplicates();
+    return all->find(given);
   }
 
  private:
   struct Entry {
-    explicit Entry(MPI_Comm duplicate) : ranks(duplicate) {}
-
-    Communicator ranks;
+    std::optional<Communicator> ranks;
     std::atomic<bool> is_taken{true};  ///< By a communicator of the user's, which has it as an attribute.
   };
 
@@ -46,20 +47,23 @@ class Duplicates {
     check_mpi(MPI_Comm_create_keyval(MPI_COMM_NULL_COPY_FN, release, &key_, nullptr));
   }
 
-  Entry& find(MPI_Comm given) {
+  const Communicator& find(MPI_Comm given) {
     Entry* entry = nullptr;
     int is_known = 0;
     check_mpi(MPI_Comm_get_attr(given, key_, static_cast<void*>(&entry), &is_known));
-    if (is_known != 0) return *entry;
-    entry = take_spare(given);
-    if (entry == nullptr) {
-      MPI_Comm duplicate = MPI_COMM_NULL;
-      check_mpi(MPI_Comm_dup(given, &duplicate));
-      const std::lock_guard<std::mutex> lock(mutex_);
-      entry = &entries_.emplace_back(duplicate);
+    if (is_known == 0) {
+      entry = take_spare(given);
+      if (entry == nullptr) entry = make(given);
+      check_mpi(MPI_Comm_set_attr(given, key_, entry));
     }
-    check_mpi(MPI_Comm_set_attr(given, key_, entry));
-    return *entry;
+    return *entry->ranks;
+  }
+
+  static int least(int own, MPI_Comm given) {
+    complete([&](MPI_Request* request) {
+      return MPI_Iallreduce(MPI_IN_PLACE, &own, 1, MPI_INT, MPI_MIN, given, request);
+    });
+    return own;
   }
 
   /// The first duplicate on the ranks of `given` that is not taken, if all ranks find the same.
@@ -69,18 +73,32 @@ class Duplicates {
     {
       const std::lock_guard<std::mutex> lock(mutex_);
       for (Entry& entry : entries_) {
-        if (spare != nullptr || !entry.ranks.has_same_ranks(given)) continue;
+        if (spare != nullptr || !entry.ranks->has_same_ranks(given)) continue;
         ++number;
         if (!entry.is_taken.exchange(true)) spare = &entry;
       }
     }
-    std::array<int, 2> bounds = {spare != nullptr ? number : 0, spare != nullptr ? -number : 0};
-    complete([&](MPI_Request* request) {
-      return MPI_Iallreduce(MPI_IN_PLACE, bounds.data(), 2, MPI_INT, MPI_MIN, given, request);
-    });
-    if (bounds[0] == -bounds[1] || spare == nullptr) return spare;
+    if (spare == nullptr) number = 0;
+    const int lowest = least(number, given);
+    if (lowest == -least(-number, given) || spare == nullptr) return spare;
     spare->is_taken = false;
     return nullptr;
+  }
+
+  Entry* make(MPI_Comm given) {
+    std::list<Entry> made;
+    try {
+      made.emplace_back();
+    } catch (const std::bad_alloc&) {
+      made.clear();
+    }
+    if (least(made.empty() ? 0 : 1, given) == 0) throw std::bad_alloc();
+    MPI_Comm duplicate = MPI_COMM_NULL;
+    check_mpi(MPI_Comm_dup(given, &duplicate));
+    made.back().ranks.emplace(duplicate);
+    const std::lock_guard<std::mutex> lock(mutex_);
+    entries_.splice(entries_.end(), made);
+    return &entries_.back();
   }
 
   int key_ = MPI_KEYVAL_INVALID;

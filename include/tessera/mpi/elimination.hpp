@@ -17,16 +17,17 @@ template <class Scalar>
 class TileElimination {
  public:
   /// Factorises `a`, read in `orientation`, into the tiles of `layout`.
-  TileElimination(const Tiles<Scalar>& a, Orientation orientation, const Layout& layout,
-                  EliminationSteps<Scalar>& steps)
-      : a_(a),
+  TileElimination(const Communicator& ranks, const Tiles<Scalar>& a, Orientation orientation,
+                  const Layout& layout, EliminationSteps<Scalar>& steps)
+      : ranks_(ranks),
+        a_(a),
         orientation_(orientation),
         layout_(layout),
         steps_(steps),
         context_(steps.context()),
         mirrored_(context_.symmetry() != Symmetry::general),
-        plan_(layout, mirrored_, *a.layout(), orientation.transposed, a.ranks().rank()),
-        supply_(a.ranks(), {a.layout().get(), &layout, &layout}, plan_.needs()) {
+        plan_(layout, mirrored_, *a.layout(), orientation.transposed, ranks.rank()),
+        supply_(ranks, {a.layout().get(), &layout, &layout}, plan_.needs()) {
     set_zero(view(steps.pivots()));
     supply_.offer_all(matrix_stock, a);
     supply_.run(layout, context_, [&] {
@@ -86,7 +87,7 @@ class TileElimination {
     const LayoutNode& node = *task.node;
     grade_for_leaves(sum, budget_for(sum, node.block, context_));
     auto sums = sum.restricted_to_children([&](std::size_t i, std::size_t j) {
-      return layout_.share(node.child(i, j).tiles, a_.ranks().rank()) > 0;
+      return layout_.share(node.child(i, j).tiles, ranks_.rank()) > 0;
     });
     for (const FactorTask& child : task.children) {
       const std::size_t i = part_at(node.block.row(), child.node->block.row().offset());
@@ -126,11 +127,12 @@ class TileElimination {
       if (place.is_diagonal())
         std::copy_n(order_on(place.row()), place.row().size(), order.data() + place.row().offset());
     }
-    a_.ranks().sum(order.data(), order.size());
-    a_.ranks().sum(steps_.pivots().data(), steps_.pivots().size());
+    ranks_.sum(order.data(), order.size());
+    ranks_.sum(steps_.pivots().data(), steps_.pivots().size());
     steps_.order() = order.cast<Index>();
   }
 
+  const Communicator& ranks_;
   const Tiles<Scalar>& a_;
   Orientation orientation_;
   const Layout& layout_;

@@ -31,8 +31,14 @@ class Factorization {
   /// the solution, to the bit.
   template <class Dense>
   detail::Image<Scalar, Dense> solve(const Eigen::MatrixBase<Dense>& b, const Options& options = {}) const {
-    return together(detail::hash(0, b.cols(), sizeof(detail::ImageScalar<Scalar, Dense>)),
-                    [&] { return data_->solve(b, detail::under_mpi(options)); });
+    return ranks().together([&] {
+      detail::Image<Scalar, Dense> x;
+      require_same(detail::hash(0, b.cols(), sizeof(*x.data())), "factors, and the same number of vectors");
+      x = data_->solve(b, detail::under_mpi(options));
+      // The solve has read only the vectors of the first rank.
+      require_same(detail::fingerprint_of_vectors<Scalar>(b), "right-hand sides");
+      return x;
+    });
   }
 
   // Factorisations of A^T and A^H, on the same storage.
@@ -43,10 +49,10 @@ class Factorization {
   Scalar determinant_sign() const { return data_->determinant_sign(); }
 
   double rcond(const Options& options = {}) const {
-    return together(1, [&] { return data_->rcond(detail::under_mpi(options)); });
+    return estimate([&] { return data_->rcond(detail::under_mpi(options)); });
   }
   double error_bound(const Options& options = {}) const {
-    return together(2, [&] { return data_->error_bound(detail::under_mpi(options)); });
+    return estimate([&] { return data_->error_bound(detail::under_mpi(options)); });
   }
 
   Report report() const { return data_->report(); }
@@ -65,14 +71,18 @@ class Factorization {
 
   const detail::FactorData<Scalar>& factors() const { return detail::Access::data(*data_); }
 
-  /// `arguments` stands for those of the call.
-  template <class Body>
-  auto together(std::uint64_t arguments, const Body& body) const {
-    const detail::MatrixData<Scalar>& lower = factors().lower.matrix;
-    const detail::Communicator& ranks = detail::tiles_of(lower).ranks();
-    return ranks.together([&] {
-      ranks.require_same(detail::hash(arguments, detail::fingerprint_of(lower)),
-                         "factors, and the same number of vectors");
+  const detail::Communicator& ranks() const { return detail::ranks_of(factors().lower.matrix); }
+
+  /// `arguments` stands for those of a call.
+  void require_same(std::uint64_t arguments, const char* what) const {
+    ranks().require_same(detail::hash(arguments, detail::fingerprint_of(factors().lower.matrix)), what);
+  }
+
+  template <class Estimate>
+  double estimate(const Estimate& body) const {
+    return ranks().together([&] {
+      require_same(0, "factors");
+      detail::require_same_rounding(ranks());
       return body();
     });
   }

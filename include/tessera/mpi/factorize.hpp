@@ -17,9 +17,17 @@ mpi::Factorization<Scalar> factorize_across(Method method, const mpi::HMatrix<Sc
   return ranks.together([&] {
     ranks.require_same(hash(fingerprint_of(accuracy, options), fingerprint_of(Access::data(a)), method),
                        "matrix, accuracy and seed");
+    require_same_rounding(ranks);
     return Access::make<mpi::Factorization<Scalar>>(
         factorize_operand(method, as_serial(a), accuracy, under_mpi(options), policy));
   });
+}
+
+template <class Scalar>
+Factorization<Scalar> moved_to(const Communicator& ranks, const Factorization<Scalar>& factors) {
+  FactorData<Scalar> f = Access::data(factors);
+  for (MatrixData<Scalar>* factor : {&f.lower.matrix, &f.upper.matrix}) *factor = moved_to(ranks, *factor);
+  return Access::make<Factorization<Scalar>>(std::move(f));
 }
 
 /// `factors` is empty, or the serial class on the user's.
@@ -28,15 +36,13 @@ auto solve_across(const mpi::HMatrix<Scalar>& a, const Eigen::MatrixBase<Dense>&
                   const Options& options, const Factors&... factors) {
   const Communicator& ranks = ranks_of(a);
   return ranks.together([&] {
-    (require_same_ranks(Access::data(a), Access::data(factors).lower.matrix), ...);
     // Ranks whose residuals differed would stop at different steps.
-    const Eigen::MatrixX<ImageScalar<Scalar, Dense>> given = b.template cast<ImageScalar<Scalar, Dense>>();
-    std::uint64_t arguments = hash(options.seed, fingerprint_of(Access::data(a)), bits_of(tolerance),
-                                   fingerprint_of(Access::data(factors).lower.matrix)...);
-    for (Index k = 0; k < given.size(); ++k)
-      arguments = hash(arguments, bits_of(std::real(given.data()[k])), bits_of(std::imag(given.data()[k])));
-    ranks.require_same(arguments, "matrix, right-hand side, tolerance and seed");
-    return solve_operand(as_serial(a), given, tolerance, factors..., under_mpi(options));
+    ranks.require_same(
+        hash(options.seed, fingerprint_of(Access::data(a)), bits_of(tolerance),
+             fingerprint_of_vectors<Scalar>(b), fingerprint_of(Access::data(factors).lower.matrix)...),
+        "matrix, right-hand side, tolerance and seed");
+    require_same_rounding(ranks);
+    return solve_operand(as_serial(a), b, tolerance, moved_to(ranks, factors)..., under_mpi(options));
   });
 }
 

@@ -22,13 +22,7 @@ namespace detail {
 
 template <class Scalar>
 const Communicator& ranks_of(const mpi::HMatrix<Scalar>& matrix) {
-  return tiles_of(Access::data(matrix)).ranks();
-}
-
-template <class Scalar, class Other>
-void require_same_ranks(const MatrixData<Scalar>& a, const MatrixData<Other>& b) {
-  if (!tiles_of(a).ranks().has_same_ranks(tiles_of(b).ranks().handle()))
-    throw InvalidArgument("the operands are on different ranks; make both on the same communicator");
+  return ranks_of(Access::data(matrix));
 }
 
 /// For the serial algorithms that know of holders.
@@ -55,14 +49,15 @@ inline std::uint64_t fingerprint_of(const Partition& partition) {
   return result;
 }
 
-/// The sum over the ranks of `map(y, x)`, in the user's numbering.
+/// The sum over the ranks of `map(y, x)`, in the user's numbering. `matrix` stands for the map.
 template <class Scalar, class Dense, class Map>
-Image<Scalar, Dense> summed_over(const Communicator& ranks, const Partition& partition,
+Image<Scalar, Dense> summed_over(const Communicator& ranks, const Partition& partition, std::uint64_t matrix,
                                  const Eigen::MatrixBase<Dense>& x, const Options& options, const Map& map) {
   return ranks.together([&] {
     Image<Scalar, Dense> y =
         in_user_numbering<Scalar>(*partition.rows(), *partition.cols(), x, under_mpi(options).threads, map);
-    ranks.require_same(hash(0, y.rows(), y.cols()), "matrix, and the same number of vectors");
+    ranks.require_same(hash(matrix, y.rows(), y.cols(), sizeof(*y.data())),
+                       "matrix, and the same number of vectors");
     ranks.sum(y.data(), y.size());
     return y;
   });
@@ -93,10 +88,17 @@ class HMatrix : public detail::OperatorBase<HMatrix<ScalarType>, ScalarType> {
   /// The matrix times one or many vectors, which must be the same on all ranks. So is the result, to the bit.
   template <class Dense>
   detail::Image<Scalar, Dense> apply(const Eigen::MatrixBase<Dense>& x, const Options& options = {}) const {
-    return detail::summed_over<Scalar>(detail::ranks_of(*this), data_->partition, x, options,
+    return detail::summed_over<Scalar>(detail::ranks_of(*this), data_->partition,
+                                       detail::fingerprint_of(*data_), x, options,
                                        [&](detail::View<Scalar> y, detail::View<Scalar> z) {
                                          detail::add_applied(y, Scalar(1), data_->view(), z);
                                        });
+  }
+
+  template <class Dense>
+  detail::Image<Scalar, Dense> apply_adjoint(const Eigen::MatrixBase<Dense>& x,
+                                             const Options& options = {}) const {
+    return detail::ranks_of(*this).together([&] { return adjoint().apply(x, options); });
   }
 
   // Views on the same storage.

@@ -20,9 +20,7 @@ template <class Scalar, class Policy>
 class TileEvaluation {
  public:
   TileEvaluation(const Polynomial<Scalar>& expression, const Policy& policy)
-      : expression_(expression),
-        policy_(policy),
-        ranks_(tiles_of(expression.monomials[0].factors[0]).ranks()) {
+      : expression_(expression), policy_(policy), ranks_(ranks_of(expression.monomials[0].factors[0])) {
     for (const auto& [alpha, factors] : expression.monomials) {
       for (std::size_t k = 0; k < factors.size(); ++k) {
         if (stock_of(factors[k]) == tiles_.size()) {
@@ -38,9 +36,12 @@ class TileEvaluation {
 
   MatrixData<Scalar> run(std::string_view operation, const Accuracy& accuracy, const Options& options) const {
     const auto layout = std::make_shared<const Layout>(matrix_layout(expression_.partition(), ranks_.size()));
-    std::uint64_t arguments = hash(fingerprint_of(layout->partition()), fingerprint_of(accuracy, options),
-                                   expression_.fingerprint());
-    for (const Use& use : uses_) arguments = hash(arguments, use.stock, use.transposed);
+    std::uint64_t arguments = hash(fingerprint_of(layout->partition()), fingerprint_of(accuracy, options));
+    for (const auto& [alpha, factors] : expression_.monomials) {
+      arguments = hash(arguments, fingerprint_of(&alpha, 1));
+      for (const MatrixData<Scalar>& factor : factors)
+        arguments = hash(arguments, stock_of(factor), fingerprint_of(factor));
+    }
     ranks_.require_same(arguments, "operands, accuracy and seed");
 
     Context context(operation, layout->partition(), accuracy, options, expression_.fingerprint());
@@ -127,9 +128,9 @@ mpi::HMatrix<Scalar> evaluate_across(std::string_view operation, const mpi::HMat
                                      const Accuracy& accuracy, const Options& options, const Policy& policy) {
   static_assert(!is_term_policy<Policy>, "across ranks, the policy must be a compressor");
   return ranks_of(a).together([&] {
-    require_same_ranks(Access::data(a), Access::data(b));
     const Polynomial<Scalar> expression =
-        combine(Polynomial<Scalar>::of(Access::data(a)), Polynomial<Scalar>::of(Access::data(b)));
+        combine(Polynomial<Scalar>::of(Access::data(a)),
+                Polynomial<Scalar>::of(moved_to(ranks_of(a), Access::data(b))));
     mpi::HMatrix<Scalar> result;
     if constexpr (check_policy<Policy, Scalar>()) {
       with_threads(under_mpi(options).threads, [&] {

@@ -19,7 +19,7 @@ template <class Scalar>
 class LocalFactors {
  public:
   LocalFactors(const MatrixData<Scalar>& a, const Accuracy& accuracy, const Options& options)
-      : ranks_(tiles_of(a).ranks()), partition_(a.partition) {
+      : ranks_(ranks_of(a)), partition_(a.partition), fingerprint_(fingerprint_of(a)) {
     require_square(partition_, "a preconditioner");
     std::vector<BlockView<Scalar>> blocks;
     collect(a, tiles_of(a).layout()->root(), a.view(), blocks);
@@ -43,18 +43,21 @@ class LocalFactors {
 
   template <class Dense>
   Image<Scalar, Dense> solve(const Eigen::MatrixBase<Dense>& b, const Options& options) const {
-    return summed_over<Scalar>(ranks_, partition_, b, options, [&](View<Scalar> x, View<Scalar> rhs) {
-      for_each_task(places_.size(), true, [&](std::size_t k) {
-        const Cluster& cluster = places_[k].row();
-        const auto on = [&](const BlockRef<Scalar>& ref) { return BlockView<Scalar>(ref, cluster, cluster); };
-        const auto& f = factors_[k];
-        const Triangle<Scalar> lower{on(f.lower), true, order_.data()};
-        solve_factored(lower, f.middle_inverse.block ? on(f.middle_inverse) : BlockView<Scalar>(),
-                       f.upper.block ? Triangle<Scalar>{on(f.upper), false} : lower.as(mirror_),
-                       x.middle_rows(cluster.offset(), cluster.size()),
-                       rhs.middle_rows(cluster.offset(), cluster.size()));
-      });
-    });
+    return summed_over<Scalar>(
+        ranks_, partition_, fingerprint_, b, options, [&](View<Scalar> x, View<Scalar> rhs) {
+          for_each_task(places_.size(), true, [&](std::size_t k) {
+            const Cluster& cluster = places_[k].row();
+            const auto on = [&](const BlockRef<Scalar>& ref) {
+              return BlockView<Scalar>(ref, cluster, cluster);
+            };
+            const auto& f = factors_[k];
+            const Triangle<Scalar> lower{on(f.lower), true, order_.data()};
+            solve_factored(lower, f.middle_inverse.block ? on(f.middle_inverse) : BlockView<Scalar>(),
+                           f.upper.block ? Triangle<Scalar>{on(f.upper), false} : lower.as(mirror_),
+                           x.middle_rows(cluster.offset(), cluster.size()),
+                           rhs.middle_rows(cluster.offset(), cluster.size()));
+          });
+        });
   }
 
  private:
@@ -73,6 +76,7 @@ class LocalFactors {
 
   const Communicator& ranks_;
   Partition partition_;
+  std::uint64_t fingerprint_;
   List<BlockCluster> places_;
   std::vector<DiagonalFactors<Scalar>> factors_;
   Eigen::VectorX<Index> order_;

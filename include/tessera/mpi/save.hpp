@@ -20,7 +20,8 @@ template <class Scalar>
 class TileWriter {
  public:
   /// `stocks` are the distinct matrices in the order of the file. All ranks call this, and then `save`.
-  explicit TileWriter(std::vector<const Tiles<Scalar>*> stocks) : stocks_(std::move(stocks)) {
+  TileWriter(const Communicator& ranks, std::vector<const Tiles<Scalar>*> stocks)
+      : ranks_(ranks), stocks_(std::move(stocks)) {
     for (std::size_t stock = 0; stock < stocks_.size(); ++stock) {
       const Layout& layout = *stocks_[stock]->layout();
       std::vector<Length> own;
@@ -29,7 +30,7 @@ class TileWriter {
         own.push_back({number, saved_length(*tile.block.block, place.row(), place.col())});
       }
       std::map<std::size_t, std::uint64_t>& lengths = lengths_.emplace_back();
-      for (const auto& [tile, bytes] : ranks().gather(own)) lengths[tile] = bytes;
+      for (const auto& [tile, bytes] : ranks_.gather(own)) lengths[tile] = bytes;
       for (const auto& [tile, bytes] : lengths) needs_.push_back({{stock, tile}});
       layouts_.push_back(&layout);
     }
@@ -39,12 +40,12 @@ class TileWriter {
   template <class Data>
   void save(const Data& content, std::size_t bytes, const std::filesystem::path& path,
             const Options& options) const {
-    Supply<Scalar> supply(ranks(), layouts_, needs_);
+    Supply<Scalar> supply(ranks_, layouts_, needs_);
     for (std::size_t stock = 0; stock < stocks_.size(); ++stock) supply.offer_all(stock, *stocks_[stock]);
     std::optional<OutputFile> file;
     Checksum written;
     supply.run([&] {
-      if (ranks().rank() == 0) file.emplace(path);
+      if (ranks_.rank() == 0) file.emplace(path);
       Writer out(file ? &file->stream() : nullptr, options, bytes);
       std::size_t stock = 0;
       const auto write = [&](Writer& /*out*/, const MatrixData<Scalar>& matrix, bool shared) {
@@ -63,8 +64,6 @@ class TileWriter {
     std::size_t tile;
     std::uint64_t bytes;
   };
-
-  const Communicator& ranks() const { return stocks_[0]->ranks(); }
 
   static BlockRef<Scalar> zero_on(const LayoutNode& node) {
     return zero_block<Scalar>(node.block.row().size(), node.block.col().size());
@@ -91,6 +90,7 @@ class TileWriter {
     for (const LayoutNode& child : node.children) write_node(out, supply, stock, child, {});
   }
 
+  const Communicator& ranks_;
   std::vector<const Tiles<Scalar>*> stocks_;
   std::vector<const Layout*> layouts_;
   std::vector<std::map<std::size_t, std::uint64_t>> lengths_;  ///< Of the tiles of each stock, in the file.
@@ -101,12 +101,12 @@ class TileWriter {
 template <class Data, class Scalar>
 void save_across(const Data& content, const MatrixData<Scalar>& first, const MatrixData<Scalar>& last,
                  std::size_t bytes, const std::filesystem::path& path, const Options& options) {
-  const Communicator& ranks = tiles_of(first).ranks();
+  const Communicator& ranks = ranks_of(first);
   ranks.together([&] {
     ranks.require_same(fingerprint_of(first), "matrix or factors");
     std::vector<const Tiles<Scalar>*> stocks{&tiles_of(first)};
     if (last.holders != first.holders) stocks.push_back(&tiles_of(last));
-    TileWriter<Scalar>(stocks).save(content, bytes, path, options);
+    TileWriter<Scalar>(ranks, stocks).save(content, bytes, path, options);
   });
 }
 

@@ -17,67 +17,69 @@ class TileHolders final : public Holders<Scalar> {
   static void fill(MatrixData<Scalar>& matrix, const Communicator& ranks,
                    const std::shared_ptr<const Layout>& layout, TileMap<Scalar> own,
                    std::size_t fetched = 0) {
-    const auto holders =
-        std::make_shared<const TileHolders>(Tiles<Scalar>(ranks, layout, std::move(own), fetched));
+    const auto tiles = std::make_shared<const Tiles<Scalar>>(ranks, layout, std::move(own), fetched);
     matrix.partition = layout->partition();
-    matrix.root = holders->tiles_.root();
-    matrix.holders = Shared<const Holders<Scalar>>(holders);
+    matrix.root = tiles->root();
+    matrix.holders = on(ranks, tiles);
   }
 
-  explicit TileHolders(Tiles<Scalar> tiles) : tiles_(std::move(tiles)) {}
+  /// `ranks` is the communicator of the tiles, or another on the same ranks.
+  static Shared<const Holders<Scalar>> on(const Communicator& ranks,
+                                          std::shared_ptr<const Tiles<Scalar>> tiles) {
+    return {std::make_shared<const TileHolders>(ranks, std::move(tiles))};
+  }
 
-  const Tiles<Scalar>& tiles() const { return tiles_; }
+  TileHolders(const Communicator& ranks, std::shared_ptr<const Tiles<Scalar>> tiles)
+      : ranks_(ranks), tiles_(std::move(tiles)) {}
+
+  const Communicator& ranks() const { return ranks_; }
+  const std::shared_ptr<const Tiles<Scalar>>& tiles() const { return tiles_; }
   /// How `matrix`, which is a view of the tiles, reads them.
   Orientation orientation_of(const MatrixData<Scalar>& matrix) const {
-    return matrix.root.orientation.then(tiles_.root().orientation);
+    return matrix.root.orientation.then(tiles_->root().orientation);
   }
+
+  void together(FunctionRef<void()> work) const override { ranks_.together(work); }
 
   void sum(View<Scalar> panel) const override {
     if (panel.cols == 1 ? panel.row_step == 1 : panel.row_step == panel.cols && panel.col_step == 1)
-      return ranks().sum(panel.data, panel.rows * panel.cols);
+      return ranks_.sum(panel.data, panel.rows * panel.cols);
     Matrix<Scalar> packed = to_matrix(panel.transpose());
-    ranks().sum(packed.data(), packed.size());
+    ranks_.sum(packed.data(), packed.size());
     copy(panel, view(packed).transpose());
   }
 
-  List<double> gather(double own) const override { return ranks().gather(List<double>{own}); }
+  List<double> gather(double own) const override { return ranks_.gather(List<double>{own}); }
 
   void map_blocks(MatrixData<Scalar>& a, typename Holders<Scalar>::BlockMap map) const override {
     const Orientation orientation = orientation_of(a);
-    ranks().together([&] {
-      TileMap<Scalar> images;
-      for (const auto& [number, tile] : tiles_.own()) {
-        const BlockCluster& place = tiles_.layout()->tiles()[number];
-        const BlockRef<Scalar> image =
-            map(BlockView<Scalar>(tile.block, place.row(), place.col()).as(orientation));
-        images[number] = Tile<Scalar>::packed(image.as(orientation), place);
-      }
-      fill(a, ranks(), tiles_.layout(), std::move(images), tiles_.fetched());
-    });
+    TileMap<Scalar> images;
+    for (const auto& [number, tile] : tiles_->own()) {
+      const BlockCluster& place = tiles_->layout()->tiles()[number];
+      const BlockRef<Scalar> image =
+          map(BlockView<Scalar>(tile.block, place.row(), place.col()).as(orientation));
+      images[number] = Tile<Scalar>::packed(image.as(orientation), place);
+    }
+    fill(a, ranks_, tiles_->layout(), std::move(images), tiles_->fetched());
     a = a.as(orientation);
   }
 
   void solve_in_place(const Triangle<Scalar>& t, View<Scalar> x) const override {
-    const TileSubstitution<Scalar> substitution(ranks(), *tiles_.layout(), t, x);
+    const TileSubstitution<Scalar> substitution(ranks_, *tiles_->layout(), t, x);
   }
 
-  /// All ranks throw if one does, so that `solve` can try again after a breakdown.
   void eliminate(const MatrixData<Scalar>& a, EliminationSteps<Scalar>& steps, MatrixData<Scalar>& lower,
                  MatrixData<Scalar>& upper) const override {
-    ranks().together([&] {
-      const bool mirrored = steps.context().symmetry() != Symmetry::general;
-      const auto layout =
-          std::make_shared<const Layout>(factor_layout(a.partition, ranks().size(), mirrored));
-      TileElimination<Scalar> factors(tiles_, orientation_of(a), *layout, steps);
-      fill(lower, ranks(), layout, std::move(factors.lower()), factors.fetched());
-      if (!mirrored) fill(upper, ranks(), layout, std::move(factors.upper()));
-    });
+    const bool mirrored = steps.context().symmetry() != Symmetry::general;
+    const auto layout = std::make_shared<const Layout>(factor_layout(a.partition, ranks_.size(), mirrored));
+    TileElimination<Scalar> factors(ranks_, *tiles_, orientation_of(a), *layout, steps);
+    fill(lower, ranks_, layout, std::move(factors.lower()), factors.fetched());
+    if (!mirrored) fill(upper, ranks_, layout, std::move(factors.upper()));
   }
 
  private:
-  const Communicator& ranks() const { return tiles_.ranks(); }
-
-  Tiles<Scalar> tiles_;
+  const Communicator& ranks_;
+  std::shared_ptr<const Tiles<Scalar>> tiles_;
 };
 
 template <class Scalar>
@@ -90,12 +92,26 @@ const TileHolders<Scalar>& holders_of(const MatrixData<Scalar>& matrix) {
 
 template <class Scalar>
 const Tiles<Scalar>& tiles_of(const MatrixData<Scalar>& matrix) {
-  return holders_of(matrix).tiles();
+  return *holders_of(matrix).tiles();
 }
 
 template <class Scalar>
 Orientation orientation_of(const MatrixData<Scalar>& matrix) {
   return holders_of(matrix).orientation_of(matrix);
+}
+
+template <class Scalar>
+const Communicator& ranks_of(const MatrixData<Scalar>& matrix) {
+  return holders_of(matrix).ranks();
+}
+
+/// `matrix` as an operand of a call on `ranks`. Only on one communicator do all hear of a failure.
+template <class Scalar>
+MatrixData<Scalar> moved_to(const Communicator& ranks, MatrixData<Scalar> matrix) {
+  if (!ranks.has_same_ranks(ranks_of(matrix).handle()))
+    throw InvalidArgument("the operands are on different ranks; make both on the same communicator");
+  matrix.holders = TileHolders<Scalar>::on(ranks, holders_of(matrix).tiles());
+  return matrix;
 }
 
 /// The memory of a rank: the tiles of `matrix` and of `second`, which has the same layout, and the trees.
@@ -106,11 +122,33 @@ std::size_t local_bytes_of(const MatrixData<Scalar>& matrix, const MatrixData<Sc
          (second.holders == matrix.holders ? 0 : tiles_of(second).local_bytes());
 }
 
+/// For calls in which each rank decides for itself, from its own sums, whether to go on.
+inline void require_same_rounding(const Communicator& ranks) {
+  ranks.require_same(hash(0, active_instruction_set()),
+                     "kind of processor; on a mixed cluster, set TESSERA_ISA to the oldest instruction set");
+}
+
 /// Stands for a matrix and the way that it is read, so that ranks can compare it.
 template <class Scalar>
 std::uint64_t fingerprint_of(const MatrixData<Scalar>& matrix) {
   const Orientation orientation = orientation_of(matrix);
   return hash(matrix.root.summary().fingerprint, orientation.transposed, orientation.conjugated);
+}
+
+/// The same for `count` numbers.
+template <class Scalar>
+std::uint64_t fingerprint_of(const Scalar* numbers, Index count) {
+  std::uint64_t result = 0;
+  for (Index k = 0; k < count; ++k)
+    result = hash(result, bits_of(std::real(numbers[k])), bits_of(std::imag(numbers[k])));
+  return result;
+}
+
+/// The same for vectors, as an operator on `Scalar` takes them.
+template <class Scalar, class Dense>
+std::uint64_t fingerprint_of_vectors(const Eigen::MatrixBase<Dense>& x) {
+  const Image<Scalar, Dense> given = x.template cast<ImageScalar<Scalar, Dense>>();
+  return hash(fingerprint_of(given.data(), given.size()), sizeof(ImageScalar<Scalar, Dense>));
 }
 
 }  // namespace tessera::detail

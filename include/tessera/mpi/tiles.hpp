@@ -58,8 +58,7 @@ class Tiles {
   /// All ranks call this, each with the tiles that `layout` gives it. Those that are left out are zero.
   Tiles(const Communicator& ranks, std::shared_ptr<const Layout> layout, TileMap<Scalar> own,
         std::size_t fetched)
-      : ranks_(ranks),
-        layout_(std::move(layout)),
+      : layout_(std::move(layout)),
         own_(std::move(own)),
         fetched_(fetched),
         sizes_(layout_->tiles().size()),
@@ -68,7 +67,7 @@ class Tiles {
     for (const auto& [number, tile] : own_)
       outlines.push_back({number, tile.parcel.size, tile.block.summary()});
     std::vector<Summary> of_tiles(sizes_.size());
-    for (const Outline& outline : ranks_.gather(outlines)) {
+    for (const Outline& outline : ranks.gather(outlines)) {
       sizes_[outline.tile] = outline.size;
       of_tiles[outline.tile] = outline.summary;
     }
@@ -76,7 +75,6 @@ class Tiles {
     root_ = at_hand(own_);
   }
 
-  const Communicator& ranks() const { return ranks_; }
   const std::shared_ptr<const Layout>& layout() const { return layout_; }
   const TileMap<Scalar>& own() const { return own_; }
   /// The packed size of each tile of every rank. It is 0 for one that was left out.
@@ -113,7 +111,6 @@ class Tiles {
     return joined<Scalar>(node, {}, summaries_.data());
   }
 
-  const Communicator& ranks_;
   std::shared_ptr<const Layout> layout_;
   TileMap<Scalar> own_;
   std::size_t fetched_;

@@ -73,17 +73,25 @@ template <class Scalar>
   return missing == 0;
 }
 
+template <class Scalar>
+const Holders<Scalar>* holders_if_any(const Polynomial<Scalar>& a) {
+  return a.is_matrix() ? a.monomials[0].factors[0].holders.get() : nullptr;
+}
+
 /// None if the factorisation breaks down.
 template <class Scalar>
 [[gnu::cold]] std::optional<Factorization<Scalar>> try_factors(Method method, const Polynomial<Scalar>& a,
                                                                Symmetry symmetry, double eps,
                                                                const Options& options) {
   std::optional<Factorization<Scalar>> result;
-  try {
+  const auto attempt = [&] {
     with_threads(options.threads, [&] {
       result = Access::make<Factorization<Scalar>>(
           factorize(method, a, symmetry, Accuracy::relative(eps), options, Randomized{}));
     });
+  };
+  try {
+    holders_if_any(a) != nullptr ? holders_if_any(a)->together(attempt) : attempt();
   } catch (const NumericalError&) {
     result.reset();
   }
@@ -97,7 +105,7 @@ template <class Scalar>
                                                                   double eps, const Options& options) {
   // LDL^T serves definite and indefinite matrices alike, at half the cost of LU.
   // Neither it nor a shift is there for a matrix that is spread over processes.
-  const bool is_spread = a.is_matrix() && a.monomials[0].factors[0].holders;
+  const bool is_spread = holders_if_any(a) != nullptr;
   const Method method = symmetry == Symmetry::general || is_spread ? Method::lu : Method::ldlt;
   if (auto factors = try_factors(method, a, symmetry, eps, options); factors || is_spread) return factors;
   double length = 0;
