@@ -22,7 +22,7 @@ class Formation {
   [[gnu::noinline]] std::shared_ptr<Terms<Scalar>> plan(const Cluster& row, const Cluster& col,
                                                         const List<Summand<Scalar>>& summands,
                                                         Slack allowed = {}) {
-    const auto terms = std::make_shared<Terms<Scalar>>(Terms<Scalar>{&row, &col});
+    auto terms = std::make_shared<Terms<Scalar>>(Terms<Scalar>{&row, &col});
     terms->list.reserve(summands.size());
     jobs_.reserve(8 * summands.size());
     const SinglePick pick(summands, allowed.noise);
