@@ -272,6 +272,14 @@ inline std::string bytes_of(const std::filesystem::path& path) {
   return {std::istreambuf_iterator<char>(file), {}};
 }
 
+/// `file` with the checksum that its other bytes call for.
+inline std::string with_checksum(std::string file) {
+  file.resize(file.size() - 4);
+  const std::uint32_t crc = tessera::detail::crc32(file);
+  for (unsigned shift = 0; shift < 32; shift += 8) file += static_cast<char>(crc >> shift);
+  return file;
+}
+
 inline std::filesystem::path fixture(const std::string& name) {
   return std::filesystem::path(TESSERA_TEST_DATA) / name;
 }

@@ -7,14 +7,6 @@
 namespace test {
 namespace {
 
-/// `file` with the checksum that its other bytes call for.
-std::string with_checksum(std::string file) {
-  file.resize(file.size() - 4);
-  const std::uint32_t crc = tessera::detail::crc32(file);
-  for (unsigned shift = 0; shift < 32; shift += 8) file += static_cast<char>(crc >> shift);
-  return file;
-}
-
 TEMPLATE_LIST_TEST_CASE("A saved matrix comes back bit for bit, and multiplies with its kind", "[io]",
                         Scalars) {
   using Scalar = TestType;

@@ -113,6 +113,31 @@ TEST_CASE("A file of another kind, or with a damaged factor, is refused on all r
               "no dense diagonal");
 }
 
+TEST_CASE("Ranks agree on factors that are damaged behind a right checksum, and none crashes", "[mpi]") {
+  const SharedFolder folder;
+  const Eigen::MatrixXd x = in_cube(32, 1);
+  const auto a = spread(blocks_on(x, x, 2), shifted_matrix<double>(Kind::coulomb, x));
+  int refused = 0;
+  for (const auto& f : {mpi::lu(a, a.accuracy()), mpi::cholesky(a, a.accuracy())}) {
+    mpi::save(f, folder / "whole.tessera");
+    const std::string whole = bytes_of(folder / "whole.tessera");
+    const std::size_t stride = std::getenv("TESSERA_EVERY_BYTE") != nullptr ? 1 : 97;
+    for (std::size_t at = 8; at + 4 < whole.size(); at += stride) {
+      std::string changed = whole;
+      changed[at] = static_cast<char>(changed[at] ^ (1 + at % 3));
+      folder.prepare([&](const Folder& own) { own.write("f.tessera", with_checksum(changed)); });
+      double outcome = 0;
+      try {
+        mpi::load_factorization<double>(MPI_COMM_WORLD, folder / "f.tessera").adjoint().solve(x);
+      } catch (const tessera::FileError&) {
+        outcome = ++refused;
+      }
+      CHECK(is_same_everywhere<double>(Dense<double>::Constant(1, 1, outcome)));
+    }
+  }
+  CHECK(refused > 10);
+}
+
 TEST_CASE("A damaged file fails on all ranks, and a failed save keeps the earlier one", "[mpi]") {
   const SharedFolder folder;
   const std::string whole = bytes_of(fixture("version1_matrix.tessera"));
