@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "tessera/product/trimmed_sum.hpp"
+#include "tessera/tree/partition.hpp"
 
 namespace tessera::detail {
 
