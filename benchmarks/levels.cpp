@@ -136,4 +136,5 @@ int main(int argc, char** argv) {
                                     [](const Work& work) { return work.formed > 0; });
     print_row(std::to_string(std::lround(tally.n)) + " (" + std::to_string(busy) + ")", tally.total, false);
   }
+  return 0;
 }

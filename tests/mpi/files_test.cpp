@@ -124,7 +124,7 @@ TEST_CASE("Ranks agree on factors that are damaged behind a right checksum, and 
     const std::size_t stride = std::getenv("TESSERA_EVERY_BYTE") != nullptr ? 1 : 97;
     for (std::size_t at = 8; at + 4 < whole.size(); at += stride) {
       std::string changed = whole;
-      changed[at] = static_cast<char>(changed[at] ^ (1 + at % 3));
+      changed[at] = static_cast<char>(changed[at] ^ static_cast<int>(1 + at % 3));
       folder.prepare([&](const Folder& own) { own.write("f.tessera", with_checksum(changed)); });
       double outcome = 0;
       try {

@@ -147,7 +147,7 @@ std::uint64_t fingerprint_of(const Scalar* numbers, Index count) {
 /// The same for vectors, as an operator on `Scalar` takes them.
 template <class Scalar, class Dense>
 std::uint64_t fingerprint_of_vectors(const Eigen::MatrixBase<Dense>& x) {
-  const Image<Scalar, Dense> given = x.template cast<ImageScalar<Scalar, Dense>>();
+  const auto& given = x.template cast<ImageScalar<Scalar, Dense>>().eval();
   return hash(fingerprint_of(given.data(), given.size()), sizeof(ImageScalar<Scalar, Dense>));
 }
 
