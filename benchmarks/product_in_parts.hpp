@@ -30,8 +30,7 @@ struct ProductInParts {
     const Target root = partition.root();
     detail::with_threads(1, [&] {
       detail::Context context("multiply", partition, accuracy, {}, product.fingerprint());
-      if (context.needs_norm()) context.set_norm(detail::norm_from_below(product, tessera::Options{}.seed));
-      if (context.may_round()) context.set_definiteness(detail::definiteness(product));
+      calibrate(context, product, tessera::Options{}.seed);
       descend({root.row(), root.col(), {{1.0, left.view(), right.view()}}}, root, 0, context);
     });
   }

@@ -38,10 +38,10 @@ class Assembly {
         source_(kernel.entries),
         peers_(peers),
         first_stage_(options.read_every_entry ? 0.05 : 0.9),
-        context_("assemble", partition, accuracy, as_stage(options, {}, 0, first_stage_), 0, kernel.symmetry,
-                 roots),
+        context_("assemble", partition, accuracy, as_stage(options, {}, 0, first_stage_), 0, kernel.symmetry),
         levels_{Levels(partition.rows()->size()), Levels(partition.cols()->size())},
         leaves_(roots, kernel.symmetry) {
+    context_.take_part(roots);
     if (kernel.symmetry != Symmetry::general)
       require_square(partition, message("a ", name_of(kernel.symmetry), " kernel"));
     if (kernel.near_field) read_together(kernel);

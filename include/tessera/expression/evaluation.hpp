@@ -52,6 +52,13 @@ template <class Scalar>
   return least;
 }
 
+/// Tells `context` what its budgets need to know of the expression that is to be evaluated.
+template <class Scalar>
+[[gnu::cold]] void calibrate(Context& context, const Polynomial<Scalar>& expression, std::uint64_t seed) {
+  if (context.needs_norm()) context.set_norm(norm_from_below(expression, seed));
+  if (context.may_round()) context.set_definiteness(definiteness(expression));
+}
+
 /// The distance of an expression from its mirror image.
 template <class Scalar>
 [[gnu::cold]] double asymmetry_of(const Polynomial<Scalar>& expression, Symmetry symmetry,
@@ -170,8 +177,7 @@ class Evaluation {
         scaled_accuracy(accuracy, (is_long ? 1 - inner_share : 1) * share_left(allowed, asymmetry));
 
     Context context(operation_, partition, own, options_, expression.fingerprint(), symmetry);
-    if (context.needs_norm()) context.set_norm(norm_from_below(expression, options_.seed));
-    if (context.may_round()) context.set_definiteness(definiteness(expression));
+    calibrate(context, expression, options_.seed);
     MatrixData<Scalar> result{
         partition, recurse(is_long ? pairs : expression, partition, context), accuracy, {}, symmetry};
 

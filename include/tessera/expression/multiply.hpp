@@ -58,7 +58,7 @@ double estimate_error(const A& approximation, const B& exact, Index probes = 16,
   const detail::Polynomial<Scalar> difference = detail::polynomial(approximation - exact);
   double result = 0;
   detail::with_threads(options.threads, [&] {
-    const double error = detail::root_mean_square(detail::probe(difference, options.seed, probes), 0);
+    const double error = detail::root_mean_square(detail::probe_lengths(difference, options.seed, probes), 0);
     if (error > 0) result = error / detail::norm_from_below(detail::polynomial(exact), options.seed, 0);
   });
   return result;

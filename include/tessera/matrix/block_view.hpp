@@ -125,4 +125,13 @@ class BlockView {
   Orientation orientation_;
 };
 
+/// Whether a block has no numbers here, since it is zero or another process holds it (holders.hpp).
+template <class Scalar>
+bool is_blank(const BlockView<Scalar>& a) {
+  return a.is_low_rank() && a.rank() == 0;
+}
+
+template <class Scalar>
+using BlockMap = FunctionRef<BlockRef<Scalar>(const BlockView<Scalar>&)>;
+
 }  // namespace tessera::detail

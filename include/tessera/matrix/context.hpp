@@ -24,10 +24,8 @@ inline bool is_mirror_image(const BlockCluster& block, Symmetry symmetry) {
 class Context {
  public:
   /// `fingerprint` stands for the operands, so that no result is probed with the vectors that made it.
-  /// Progress counts the blocks below `roots`, and budgets are shares of the whole partition.
   Context(std::string_view operation, const Partition& partition, const Accuracy& accuracy,
-          const Options& options, std::uint64_t fingerprint, Symmetry symmetry,
-          const List<BlockCluster>& roots)
+          const Options& options, std::uint64_t fingerprint, Symmetry symmetry = Symmetry::general)
       : root_(partition.root()),
         accuracy_(accuracy),
         symmetry_(symmetry),
@@ -36,17 +34,13 @@ class Context {
                    area(partition.root().row(), partition.root().col()) > small_area),
         far_cost_(total_cost({partition.root()}, [](const BlockCluster& leaf) { return leaf.is_far(); })),
         near_cost_(spares_for_near() ? total_cost({partition.root()}, is_rounded_near) : 0),
-        meter_(options, operation, work_below(roots)) {
+        meter_(options, operation, work_below({partition.root()})) {
     // Two allowances that add up in squares each get half, so that the sum is within the larger.
     const bool both = accuracy.mode() == Accuracy::Mode::relative && accuracy.absolute_tolerance() > 0;
     const double portion = both ? std::sqrt(0.5) : 1.0;
     if (accuracy.mode() == Accuracy::Mode::relative) relative_ = portion * accuracy.relative_tolerance();
     absolute_ = portion * accuracy.absolute_tolerance();
   }
-
-  Context(std::string_view operation, const Partition& partition, const Accuracy& accuracy,
-          const Options& options, std::uint64_t fingerprint, Symmetry symmetry = Symmetry::general)
-      : Context(operation, partition, accuracy, options, fingerprint, symmetry, {partition.root()}) {}
 
   const Accuracy& accuracy() const { return accuracy_; }
   Symmetry symmetry() const { return symmetry_; }
@@ -132,9 +126,9 @@ class Context {
     meter_.advance(rank_cost(leaf));
   }
 
-  /// For a process that makes only the blocks below `roots`, and has others to attend to. `attend` is called
-  /// for each leaf, from any thread.
-  void take_part(const List<BlockCluster>& roots, std::function<void()> attend) {
+  /// For a process that makes only the blocks below `roots`. Progress counts those, and budgets stay shares
+  /// of the whole. If it has others to attend to, `attend` is called for each leaf, from any thread.
+  void take_part(const List<BlockCluster>& roots, std::function<void()> attend = {}) {
     meter_.set_total(work_below(roots));
     on_each_leaf_ = std::move(attend);
   }

@@ -51,7 +51,7 @@ template <class Scalar>
 /// The least of that over the diagonal leaves of `a`, or 1 if it has none.
 template <class Scalar>
 [[gnu::noinline]] double definiteness(const BlockView<Scalar>& a) {
-  if (!is_same_cluster(a.row(), a.col()) || (a.is_low_rank() && a.rank() == 0)) return 1;
+  if (!is_same_cluster(a.row(), a.col()) || is_blank(a)) return 1;
   if (a.row().is_leaf()) {
     Matrix<Scalar> entries = zeros<Scalar>(a.row().size(), a.row().size());
     add_block(view(entries), Scalar(1), a);

@@ -21,8 +21,6 @@ class EliminationSteps;
 template <class Scalar>
 class Holders {
  public:
-  using BlockMap = FunctionRef<BlockRef<Scalar>(const BlockView<Scalar>&)>;
-
   Holders() = default;
   Holders(const Holders&) = delete;
   Holders& operator=(const Holders&) = delete;
@@ -34,19 +32,13 @@ class Holders {
   virtual void sum(View<Scalar> panel) const = 0;
   virtual List<double> gather(double own) const = 0;
   /// Replaces each block that they hold of `a` by its image.
-  virtual void map_blocks(MatrixData<Scalar>& a, BlockMap map) const = 0;
+  virtual void map_blocks(MatrixData<Scalar>& a, BlockMap<Scalar> map) const = 0;
   /// x = t^-1 x, where `t` is the whole of their matrix.
   virtual void solve_in_place(const Triangle<Scalar>& t, View<Scalar> x) const = 0;
   /// Makes the factors of `a`, which they hold. `upper` is left alone under a symmetry.
   virtual void eliminate(const MatrixData<Scalar>& a, EliminationSteps<Scalar>& steps,
                          MatrixData<Scalar>& lower, MatrixData<Scalar>& upper) const = 0;
 };
-
-/// Whether a block has no numbers here, since it is zero or absent.
-template <class Scalar>
-bool is_blank(const BlockView<Scalar>& a) {
-  return a.is_low_rank() && a.rank() == 0;
-}
 
 /// What each holder of `a` has found in its own blocks. That is just `own`, unless `a` is spread.
 template <class Scalar>

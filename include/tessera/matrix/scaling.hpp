@@ -100,13 +100,10 @@ template <class Scalar>
   return std::max(product_norm<Scalar>(left, right), terms / 2);
 }
 
-template <class Scalar>
-using LeafMap = FunctionRef<BlockRef<Scalar>(const BlockView<Scalar>&)>;
-
 /// `a` with each leaf replaced by its image. With a `symmetry`, only the lower half is read, and stored.
 template <class Scalar>
 [[gnu::noinline]] BlockRef<Scalar> map_leaves(const BlockView<Scalar>& a, Symmetry symmetry,
-                                              LeafMap<Scalar> map) {
+                                              BlockMap<Scalar> map) {
   if (!a.is_split()) return map(a);
   return from_children<Scalar>(
       a.row(), a.col(), symmetry, a.row().size() >= 512,

@@ -45,8 +45,7 @@ class TileEvaluation {
     ranks_.require_same(arguments, "operands, accuracy and seed");
 
     Context context(operation, layout->partition(), accuracy, options, expression_.fingerprint());
-    if (context.needs_norm()) context.set_norm(norm_from_below(expression_, options.seed));
-    if (context.may_round()) context.set_definiteness(definiteness(expression_));
+    calibrate(context, expression_, options.seed);
     MatrixData<Scalar> result{layout->partition(), {}, accuracy, {}};
     make_tiles(result, layout, context);
     result.report = checked_report(accuracy, result.root.summary(), expression_, result, options.seed);

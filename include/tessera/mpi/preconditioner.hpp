@@ -26,8 +26,8 @@ class LocalFactors {
     const Symmetry symmetry =
         is_complex<Scalar> || a.symmetry == Symmetry::general ? a.symmetry : Symmetry::hermitian;
     mirror_ = mirror(symmetry);
-    Context context("precondition", partition_, accuracy, options, a.root.summary().fingerprint, symmetry,
-                    places_);
+    Context context("precondition", partition_, accuracy, options, a.root.summary().fingerprint, symmetry);
+    context.take_part(places_);
     context.set_norm(a.root.summary().norm);
     const Randomized policy;
     Elimination<Scalar, Randomized> elimination(symmetry == Symmetry::general ? Method::lu : Method::ldlt,

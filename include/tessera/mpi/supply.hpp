@@ -48,7 +48,7 @@ class Supply {
   void run(const Layout& result, Context& context, const Work& work) {
     context.take_part(result.blocks_of(rank_), [this] { exchange_.attend(); });
     exchange_.run(work);
-    context.take_part({}, {});
+    context.take_part({});
   }
 
   /// Waits for the tiles of the next piece of work.

@@ -51,7 +51,7 @@ class TileHolders final : public Holders<Scalar> {
 
   List<double> gather(double own) const override { return ranks_.gather(List<double>{own}); }
 
-  void map_blocks(MatrixData<Scalar>& a, typename Holders<Scalar>::BlockMap map) const override {
+  void map_blocks(MatrixData<Scalar>& a, BlockMap<Scalar> map) const override {
     const Orientation orientation = orientation_of(a);
     TileMap<Scalar> images;
     for (const auto& [number, tile] : tiles_->own()) {
