@@ -97,9 +97,9 @@ def main() -> None:
               f"of the storage and {run['product_share']:.2f} of the product time.")
     head = ["n", "time", "growth", "GFlop", "GFlop/s", "operand and result", "peak over that", "speed-up on 64 cores"]
     table("Growth", head, growth(of_kind("growth")))
-    cases = [[*run["case"].split("/"), f"{run['real_time']:.2g} s", rate(run), f"{run['MB']:.0f}"]
+    cases = [[*run["case"].split("/"), f"{run['real_time']:.2g} s", rate(run), f"{run['MB']:.0f}", error(run["error"])]
              for run in of_kind("case")]
-    table("Other cases", ["case", "tolerance", "time", "GFlop/s", "result, MB"], cases)
+    table("Other cases", ["case", "tolerance", "time", "GFlop/s", "result, MB", "reported error"], cases)
     dense = {f"{int(run['case']):,}": f"{run['real_time'] / run['dense_s']:.2f}" for run in of_kind("dense")}
     table("Against dense Eigen", ["n", *dense], [["Our time over Eigen's", *dense.values()]] if dense else [])
     reading(of_kind("read"))
