@@ -205,10 +205,11 @@ void product(benchmark::State& state, Problem problem, int level, double eps) {
   }
 }
 
-void lu(benchmark::State& state, int level, double eps) {
+/// Both sides assemble at `eps`, and the peer factorises at that too.
+void lu(benchmark::State& state, int level, double eps, double own_eps) {
   const Workload workload(Problem::single_layer, level);
-  const Accuracy accuracy = Accuracy::relative(eps);
-  const Matrix a = workload.assemble(false, accuracy, {});
+  const Matrix a = workload.assemble(false, Accuracy::relative(eps), {});
+  const Accuracy accuracy = Accuracy::relative(own_eps);
   const auto run = [&](Best& best, bool symmetric, int threads) {
     tessera::Factorization<double> f;
     const double time = timed(state, threads, [&](const tessera::Options& options) {
@@ -268,7 +269,7 @@ void symmetry(benchmark::State& state, int level, double eps) {
 
 int main(int argc, char** argv) {
   bench::add_once("smoke/product/exponential/384/1e-6", product, Problem::exponential, 3, 1e-6);
-  bench::add_once("smoke/lu/single_layer/384/1e-6", lu, 3, 1e-6);
+  bench::add_once("smoke/lu/single_layer/384/1e-6", lu, 3, 1e-6, 1e-6);
   bench::add_once("smoke/assembly/single_layer/384/1e-6", assembly, 3, 1e-6);
   bench::add_once("smoke/symmetry", symmetry, 3, 1e-6);
   bench::add_once("smoke/machine", machine, 200);
@@ -276,7 +277,9 @@ int main(int argc, char** argv) {
   bench::add_once("product/single_layer/24576/1e-6", product, Problem::single_layer, 6, 1e-6);
   bench::add_once("product/exponential/24576/1e-6", product, Problem::exponential, 6, 1e-6);
   bench::add_once("product/single_layer/24576/1e-12", product, Problem::single_layer, 6, 1e-12);
-  bench::add_once("lu/single_layer/24576/1e-6", lu, 6, 1e-6);
+  bench::add_once("lu/single_layer/24576/1e-6", lu, 6, 1e-6, 1e-6);
+  // At one tolerance the peer has the smaller residual, so this row compares at about the same.
+  bench::add_once("lu/single_layer/24576/3e-7, 1e-6", lu, 6, 1e-6, 3e-7);
   bench::add_once("assembly/single_layer/24576/1e-6", assembly, 6, 1e-6);
   bench::add_once("symmetry/single_layer/24576/1e-6", symmetry, 6, 1e-6);
   return bench::run_all(argc, argv);

@@ -90,7 +90,7 @@ def main() -> None:
               f"on two. One thread reads {run['GB_per_s']:.0f} GB/s.")
     head = ["operation", "tolerance", "tessera", "hmat-oss", "ratio", "errors", "MB", "two threads", "GFlop/s"]
     table("Against hmat-oss", head, against_peer(runs))
-    for run in of_kind("lu"):
+    for run in of_kind("lu")[:1]:
         print(f"\nCholesky takes {run['cholesky_share']:.2f} of LU's time.")
     for run in of_kind("symmetry"):
         print(f"A declared symmetry takes {run['assembly_share']:.2f} of the assembly time, {run['storage_share']:.2f} "
