@@ -4,7 +4,7 @@
 //
 // SIDE gives n = 6 SIDE^2. A TOLERANCE of 1 or more is a fixed rank. OPERATIONS are letters: a assembly,
 // v apply to one vector, m apply to many, p product, l LU and a solve. Each line of output is a name and a
-// number. With TESSERA_COMPLEX defined, the kernel oscillates.
+// number. TESSERA_SCALAR names the scalar type. A complex kernel oscillates.
 #include <algorithm>
 #include <complex>
 #include <ctime>
@@ -13,15 +13,13 @@
 
 #include "workload.hpp"
 
+#ifndef TESSERA_SCALAR
+#define TESSERA_SCALAR double
+#endif
+
 namespace {
 
 using tessera::Index;
-
-#ifdef TESSERA_COMPLEX
-using Entry = std::complex<double>;
-#else
-using Entry = double;
-#endif
 
 struct Request {
   std::string operations;
@@ -63,8 +61,8 @@ void run(const Request& request) {
   const bench::Workload workload(bench::Problem::single_layer, bench::Workload::Side{request.side});
   const Index n = workload.size();
   const auto kernel = [&](Index i, Index j) {
-    Scalar entry = workload.entry(i, j, false);
-    if constexpr (!std::is_same_v<Scalar, double>)
+    auto entry = static_cast<Scalar>(workload.entry(i, j, false));
+    if constexpr (Eigen::NumTraits<Scalar>::IsComplex)
       entry *= std::polar(1.0, 4 * (workload.points().row(i) - workload.points().row(j)).norm());
     return entry;
   };
@@ -136,10 +134,10 @@ int main(int argc, char** argv) {
   }
   try {
     const double tolerance = std::stod(argv[3]);
-    run<Entry>({argv[1], std::stoi(argv[2]),
-                tolerance < 1 ? tessera::Accuracy::relative(tolerance)
-                              : tessera::Accuracy::rank(static_cast<Index>(tolerance)),
-                bench::on_threads(std::stoi(argv[4]))});
+    run<TESSERA_SCALAR>({argv[1], std::stoi(argv[2]),
+                         tolerance < 1 ? tessera::Accuracy::relative(tolerance)
+                                       : tessera::Accuracy::rank(static_cast<Index>(tolerance)),
+                         bench::on_threads(std::stoi(argv[4]))});
   } catch (const std::exception& error) {
     std::cerr << error.what() << '\n';
     return 1;
