@@ -88,14 +88,15 @@ def main() -> None:
     for run in of_kind("machine"):
         print(f"\nOpenBLAS's large DGEMM does {rate(run)} GFlop/s on one core, and {run['two_threads']:.2f} times that "
               f"on two. One thread reads {run['GB_per_s']:.0f} GB/s.")
-    head = ["operation", "tolerance", "tessera", "hmat-oss", "ratio", "errors", "MB", "two threads", "GFlop/s"]
+    head = ["operation", "tolerance", "tessera", "hmat-oss", "ratio", "errors", "MB", "gain of two threads", "GFlop/s"]
     table("Against hmat-oss", head, against_peer(runs))
     for run in of_kind("lu")[:1]:
         print(f"\nCholesky takes {run['cholesky_share']:.2f} of LU's time.")
     for run in of_kind("symmetry"):
         print(f"A declared symmetry takes {run['assembly_share']:.2f} of the assembly time, {run['storage_share']:.2f} "
               f"of the storage and {run['product_share']:.2f} of the product time.")
-    head = ["n", "time", "growth", "GFlop", "GFlop/s", "operand and result", "peak over that", "speed-up on 64 cores"]
+    head = ["n", "time", "growth", "GFlop", "GFlop/s", "operand and result", "ratio of the peak to that",
+            "speed-up on 64 cores"]
     table("Growth", head, growth(of_kind("growth")))
     cases = [[*run["case"].split("/"), f"{run['real_time']:.2g} s", rate(run), f"{run['MB']:.0f}", error(run["error"])]
              for run in of_kind("case")]
