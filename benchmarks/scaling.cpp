@@ -23,15 +23,12 @@ using tessera::Index;
 template <class Scalar>
 using Kernel = std::function<Scalar(Index, Index)>;
 
-constexpr double default_eta = tessera::StrongAdmissibility{}.eta;
-
 /// Times the square of one matrix.
 template <class Scalar>
 void square(benchmark::State& state, const Eigen::MatrixXd& points, const Kernel<Scalar>& kernel,
-            const Accuracy& accuracy, double eta = default_eta) {
+            const Accuracy& accuracy, tessera::StrongAdmissibility admissibility = {}) {
   const tessera::ClusterTree tree(points);
-  const HMatrix<Scalar> a =
-      assemble(tessera::BlockClusterTree(tree, tree, tessera::StrongAdmissibility{eta}), kernel, accuracy);
+  const HMatrix<Scalar> a = assemble(tessera::BlockClusterTree(tree, tree, admissibility), kernel, accuracy);
   while (state.KeepRunning()) {
     Best best;
     Best path;
@@ -52,7 +49,7 @@ void square(benchmark::State& state, const Eigen::MatrixXd& points, const Kernel
 
 /// The single layer of the common workload. Complex entries get a phase, which leaves the ranks as they are.
 template <class Scalar>
-void sphere(benchmark::State& state, int level, const Accuracy& accuracy, double eta) {
+void sphere(benchmark::State& state, int level, const Accuracy& accuracy) {
   const Workload workload(Problem::single_layer, level);
   const auto kernel = [&](Index i, Index j) {
     if constexpr (Eigen::NumTraits<Scalar>::IsComplex) {
@@ -61,12 +58,18 @@ void sphere(benchmark::State& state, int level, const Accuracy& accuracy, double
       return static_cast<Scalar>(workload.entry(i, j, false));
     }
   };
-  square<Scalar>(state, workload.points(), kernel, accuracy, eta);
+  square<Scalar>(state, workload.points(), kernel, accuracy);
+}
+
+void sphere_with_eta(benchmark::State& state, int level, double eta) {
+  const Workload workload(Problem::single_layer, level);
+  const auto kernel = [&](Index i, Index j) { return workload.entry(i, j, false); };
+  square<double>(state, workload.points(), kernel, Accuracy::relative(1e-6), {eta});
 }
 
 /// These run first and in rising order, so that the peak of the process is that of the latest.
 void growth(benchmark::State& state, int level) {
-  sphere<double>(state, level, Accuracy::relative(1e-6), default_eta);
+  sphere<double>(state, level, Accuracy::relative(1e-6));
   state.counters["peak_MB"] = bench::memory("VmHWM:") / 1e6;
 }
 
@@ -115,15 +118,14 @@ int main(int argc, char** argv) {
   bench::add_once("smoke/dense/64", against_dense, 64);
   for (const int level : {6, 7, 8})
     bench::add_once("growth/" + std::to_string(6 << (2 * level)), growth, level);
-  bench::add_once("case/double/1e-3", sphere<double>, 6, Accuracy::relative(1e-3), default_eta);
-  bench::add_once("case/double/1e-4", sphere<double>, 6, Accuracy::relative(1e-4), default_eta);
-  bench::add_once("case/float/1e-4", sphere<float>, 6, Accuracy::relative(1e-4), default_eta);
-  bench::add_once("case/complex/1e-4", sphere<std::complex<double>>, 6, Accuracy::relative(1e-4),
-                  default_eta);
-  bench::add_once("case/float/1e-5", sphere<float>, 6, Accuracy::relative(1e-5), default_eta);
-  bench::add_once("case/double, n = 6,144/1e-13", sphere<double>, 5, Accuracy::relative(1e-13), default_eta);
-  bench::add_once("case/normwise/1e-6", sphere<double>, 6, Accuracy::normwise(1e-6), default_eta);
-  bench::add_once("case/eta 6/1e-6", sphere<double>, 6, Accuracy::relative(1e-6), 6.0);
+  bench::add_once("case/double/1e-3", sphere<double>, 6, Accuracy::relative(1e-3));
+  bench::add_once("case/double/1e-4", sphere<double>, 6, Accuracy::relative(1e-4));
+  bench::add_once("case/float/1e-4", sphere<float>, 6, Accuracy::relative(1e-4));
+  bench::add_once("case/complex/1e-4", sphere<std::complex<double>>, 6, Accuracy::relative(1e-4));
+  bench::add_once("case/float/1e-5", sphere<float>, 6, Accuracy::relative(1e-5));
+  bench::add_once("case/double, n = 6,144/1e-13", sphere<double>, 5, Accuracy::relative(1e-13));
+  bench::add_once("case/normwise/1e-6", sphere<double>, 6, Accuracy::normwise(1e-6));
+  bench::add_once("case/eta 6/1e-6", sphere_with_eta, 6, 6.0);
   bench::add_once("case/plane/1e-6", cloud, in_cube(24576, 2));
   bench::add_once("case/volume, n = 12,288/1e-6", cloud, in_cube(12288, 3));
   bench::add_once("case/curve/1e-6", cloud, on_helix(24576));
