@@ -57,6 +57,17 @@ TEMPLATE_LIST_TEST_CASE("A compressor finds the rank that the singular values pr
   }
 }
 
+TEST_CASE("DenseSvd finds the best rank where that only just meets the tolerance", "[compress]") {
+  const Eigen::VectorXd values = falling(60, 0.7);
+  const OneBlock given(420, values);
+  for (const Index rank : {12, 20, 33, 50}) {
+    const double tolerance = 1.01 * values.tail(60 - rank).norm() / values.norm();
+    const HMatrix<double> result = given.by(tessera::DenseSvd{}, Accuracy::relative(tolerance));
+    check_result(result, given.entries, tolerance);
+    CHECK(result.max_rank() == rank);
+  }
+}
+
 TEMPLATE_LIST_TEST_CASE("At a fixed rank a compressor is close to the best approximation", "[compress]",
                         Compressors) {
   for (const double ratio : {0.3, 0.7, 0.9}) {

@@ -11,6 +11,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "tessera/compress/dense_svd.hpp"
 #include "tessera/compress/sketch.hpp"
 
 namespace tessera::detail {
@@ -87,8 +88,10 @@ Compressed<Scalar> compress(const Source<Scalar>& source, double size, const Bud
   // Writing out a term of rank K takes 2 m n K operations, and two passes of w vectors take 4 (m + n) K w.
   const bool is_small =
       break_even_rank(source.rows(), source.cols()) <= 2 * to_double(budget.expected_rank + 12);
+  // Probes are charged with a margin, which would cost the reference its best rank.
+  const bool is_written_out = is_small || std::is_same_v<Compressor, DenseSvd>;
   const Operator<Scalar> op =
-      is_small ? Operator<Scalar>(source.to_dense(factor)) : Operator<Scalar>(source, factor);
+      is_written_out ? Operator<Scalar>(source.to_dense(factor)) : Operator<Scalar>(source, factor);
   return Compression<Scalar>::run(op, factor, budget, compressor);
 }
 
