@@ -143,6 +143,30 @@ TEST_CASE("A seam closes over a needle that only one of its sides has, which is 
   CHECK(mesh.dropped_degenerate() == 1);
 }
 
+TEST_CASE("No vertex is joined to another where that would flatten one of its faces", "[mesh]") {
+  // The tip of the second face is near a corner of the first, which lies on the line of its base.
+  const Soup upright{{0.5, 0, 0}, {0.5, 1, 1}, {0.5, -1, 1}};
+  const Soup thin{{0, 0, 0}, {1, 0, 0}, {0.5, 1e-7, 0}};
+  const Mesh mesh = read_as_stl({joined(upright, thin)});
+  CHECK(mesh.size() == 2);
+  CHECK(mesh.dropped_degenerate() == 0);
+}
+
+TEST_CASE("Welding leaves a face of any mesh, however its sizes differ", "[mesh]") {
+  std::mt19937_64 engine(7);
+  for (int draw = 0; draw < 3000; ++draw) {
+    Soup soup(9);
+    for (Eigen::Vector3d& point : soup) {
+      for (double& x : point) x = std::ldexp(1.0, static_cast<int>(engine() % 200) - 100);
+    }
+    Mesh mesh = mesh_of(soup);
+    if (mesh.size() == 0) continue;
+    mesh.weld(1e-6 * mesh.vertices().maxCoeff());
+    CAPTURE(draw);
+    REQUIRE(mesh.size() > 0);
+  }
+}
+
 TEST_CASE("Normals point out of the solid although gaps stay open", "[mesh]") {
   std::mt19937_64 engine(6);
   for (const double gap : {1e-9, 1e-4, 0.03}) {

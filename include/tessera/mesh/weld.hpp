@@ -6,6 +6,7 @@
 #include <tuple>
 #include <vector>
 
+#include "tessera/mesh/area.hpp"
 #include "tessera/mesh/point_tree.hpp"
 #include "tessera/mesh/topology.hpp"
 
@@ -127,7 +128,7 @@ class Welder {
       Knot& to = knots_[to_size(staying)];
       const auto is_in_reach = [&](Index v) { return (point(v) - point(staying)).norm() < distance_; };
       if (!std::all_of(from.vertices.begin(), from.vertices.end(), is_in_reach) ||
-          !(this->*allows)(moving, staying))
+          !(this->*allows)(moving, staying) || flattens_a_face(moving, staying))
         continue;
       for (const Index v : from.vertices) roots_[v] = staying;
       for (const auto list : {&Knot::vertices, &Knot::corners, &Knot::rim})
@@ -140,6 +141,23 @@ class Welder {
 
   bool touches(Index corner, Index root) const {
     return root_at(corner, 1) == root || root_at(corner, 2) == root;
+  }
+
+  /// Whether the face at `corner` of knot `a` has fewer than three corners once `a` and `b` are one.
+  bool collapses(Index corner, Index a, Index b) const {
+    return touches(corner, a) || touches(corner, b) || root_at(corner, 1) == root_at(corner, 2);
+  }
+
+  /// Whether a face would keep three corners and lose its area, so that the mesh would drop it.
+  bool flattens_a_face(Index moving, Index staying) const {
+    return std::any_of(knot(moving).corners.begin(), knot(moving).corners.end(), [&](Index corner) {
+      if (collapses(corner, moving, staying)) return false;
+      const auto place = [&](Index k) {
+        const Index root = root_at(corner - corner % 3, k);
+        return point(root == moving ? staying : root);
+      };
+      return area_above_rounding(place(0), place(1), place(2)) == 0;
+    });
   }
 
   /// Whether `test` holds for a corner on the rim of knot `a` and any corner of knot `b`.
@@ -158,8 +176,7 @@ class Welder {
     std::vector<Index> ends;
     const auto collect = [&](Index root, Index other) {
       for (const Index corner : knot(root).corners) {
-        if (touches(corner, root) || touches(corner, other) || root_at(corner, 1) == root_at(corner, 2))
-          continue;
+        if (collapses(corner, root, other)) continue;
         ends.insert(ends.end(), {root_at(corner, 1), root_at(corner, 2)});
       }
     };
